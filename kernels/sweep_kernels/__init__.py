@@ -1,0 +1,1 @@
+"""Numbers in, numbers out: vector lanes, steppers, observers and small linear algebra."""

@@ -1,0 +1,68 @@
+"""How a point ended. The codes are stored in cubes, so they never change."""
+
+from enum import IntEnum
+
+
+class Status(IntEnum):
+    NOT_RUN = 0
+    OK = 1
+    INVALID_INPUT = 2
+    NOT_FINITE = 3
+    BLOW_UP = 4
+    STEP_LIMIT = 5
+    STEP_TOO_SMALL = 6
+    NEGATIVE = 7
+    CHATTERING = 8
+    LOST_BELOW_TOLERANCE = 9
+    NO_DISEASE_FREE_STATE = 10
+    NOT_CONVERGED = 11
+    UNDEFINED = 12
+
+
+# The cause of each failure, and its remedy.
+ADVICE = {
+    Status.INVALID_INPUT: (
+        "a parameter or initial value is NaN or infinite, or a time lies outside the run",
+        "check the swept ranges and the expressions made from them",
+    ),
+    Status.NOT_FINITE: (
+        "an equation gave NaN or infinity",
+        "look for 0/0, or a root or logarithm of a negative value; declare `nonnegative` states",
+    ),
+    Status.BLOW_UP: (
+        "the solution grew without bound",
+        "check the signs in the equations, or end the run earlier",
+    ),
+    Status.STEP_LIMIT: (
+        "the run needed more than `max_steps` steps",
+        'raise `max_steps`, loosen `rtol` or `atol`, or use method = "auto" or "stiff"',
+    ),
+    Status.STEP_TOO_SMALL: (
+        "the step shrank to the round-off of time",
+        "look for a singularity in the equations, or loosen `rtol` or `atol`",
+    ),
+    Status.NEGATIVE: (
+        "a `nonnegative` state went below zero by more than the tolerance",
+        "make each outflow vanish with its state, or take the state out of `nonnegative`",
+    ),
+    Status.CHATTERING: (
+        "a condition or event switched back and forth without end",
+        "switch on and off at different levels with two events, or smooth the switch with tanh",
+    ),
+    Status.LOST_BELOW_TOLERANCE: (
+        "a state fell too low to be followed and then grew again",
+        "add a small inflow, integrate its logarithm, or set `atol` to say what is negligible",
+    ),
+    Status.NO_DISEASE_FREE_STATE: (
+        "no single feasible disease-free state was found",
+        "state it in [model.disease_free]",
+    ),
+    Status.NOT_CONVERGED: (
+        "the search for an equilibrium, an eigenvalue or a threshold did not converge",
+        "narrow the ranges, and look at one such point with `sweep analyze`",
+    ),
+    Status.UNDEFINED: (
+        "R0 or a derivative does not exist here, as when nobody leaves an infected state",
+        "keep the rates that end an infection above zero",
+    ),
+}

@@ -1,0 +1,1 @@
+"""A cube or a model in; indices, summaries and branches out."""

@@ -1,0 +1,47 @@
+"""The `sweep` command. Each subcommand is a thin module that imports the library when it runs."""
+
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.util import find_spec
+
+from cyclopts import App, CycloptsError
+
+from sweep.errors import RunError, StudyError
+
+_COMMANDS = (
+    *("new", "models", "run", "status", "submit"),
+    *("analyze", "indices", "summarize", "plot", "report", "export"),
+)
+
+
+def _version() -> str:
+    from importlib.metadata import version
+
+    return version("odesweep")
+
+
+def _application() -> App:
+    app = App(
+        name="sweep",
+        help="Parameter sweeps of ODE models.",
+        version=_version,
+        help_format="plaintext",
+        result_action="return_value",
+    )
+    for position, name in enumerate(_COMMANDS):
+        if find_spec(f"sweep.cli.{name}"):
+            app.command(getattr(import_module(f"sweep.cli.{name}"), name), sort_key=position)
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command. The exit status is 0 when done, 2 for bad input and 1 when unfinished."""
+    try:
+        return int(_application()(arguments, exit_on_error=False, print_error=False) or 0)
+    except (StudyError, CycloptsError) as error:
+        print(error, file=sys.stderr)
+        return 2
+    except RunError as error:
+        print(error, file=sys.stderr)
+        return 1

@@ -1,0 +1,1 @@
+"""Lowers a study to kernels, runs its chunks and keeps the store."""

@@ -1,0 +1,40 @@
+"""The errors that users see, and the helpers that word them."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from importlib import import_module
+from types import ModuleType
+
+
+class StudyError(ValueError):
+    """Bad input. The message names the cause and, where it can, the fix."""
+
+
+class RunError(RuntimeError):
+    """A sound study could not be finished."""
+
+
+def suggest(name: str, known: Iterable[str], otherwise: str = "") -> str:
+    """A "Did you mean" sentence for the nearest known name, or `otherwise` if none is near."""
+    names = list(known)
+    same_letters = [other for other in names if other.lower() == name.lower() and other != name]
+    nearest = same_letters or get_close_matches(name[:100], names, n=1)
+    return f"Did you mean '{nearest[0]}'?" if nearest else otherwise
+
+
+def listing(names: Iterable[str], most: int = 12) -> str:
+    """Names joined by commas, cut short when there are many."""
+    names = list(names)
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise StudyError(
+            f"{purpose} needs the package '{module}'.\n"
+            f'Install it with: pip install "odesweep[{extra}]"'
+        ) from error

@@ -1,0 +1,1 @@
+"""Text, SBML or a Python function in; a checked symbolic model out."""

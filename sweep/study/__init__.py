@@ -1,0 +1,1 @@
+"""The study's schema, its outputs, and the parameter rows of any block of its points."""

@@ -1,0 +1,117 @@
+"""The entries of [outputs], bound to expressions.
+
+A function such as peak() becomes a node of that name, which the engine knows how to compute.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Literal
+
+from sweep.errors import StudyError
+from sweep.model.binding import Binder, Formula, Scope
+from sweep.model.expr import Expr, node, transform, walk
+from sweep.model.operations import is_operation
+from sweep.model.scopes import fixed_scope, running_scope
+from sweep.model.source import Where
+from sweep.model.syntax import Syntax
+from sweep.study.problem import Problem
+
+_OUTPUT_NAME = re.compile(r"[^\W_][\w \-+%()]*")
+
+
+@dataclass(frozen=True)
+class Output:
+    """One variable of the cube.
+
+    Attributes:
+        kind: For "series" and "bands" each expression is a "series" node.
+        groups: The group dimensions, which follow `time`.
+        expressions: One for each combination of group members, in C order.
+    """
+
+    name: str
+    text: str
+    kind: Literal["scalar", "series", "bands"]
+    groups: tuple[str, ...]
+    expressions: tuple[Expr, ...]
+
+
+Function = Callable[["Context", Binder, Syntax], Expr]
+
+
+@dataclass(frozen=True)
+class Context:
+    """What an output function needs to bind its arguments.
+
+    `of_points` have one value a point, like peak(); `of_instants` vary along a run, like Rt().
+    """
+
+    problem: Problem
+    of_points: Mapping[str, Function]
+    of_instants: Mapping[str, Function]
+
+    @cached_property
+    def fixed(self) -> Scope:
+        """The scope of a whole output, and of an argument with one value a point."""
+        advice = "'{name}' changes with time. Say which value is meant: final({name}), "
+        advice += "peak({name}), at({name}, 30) or series({name})."
+        scope = fixed_scope(self.problem.system, advice, self._swept)
+        barred = {f"{name}()": advice.format(name=f"{name}()") for name in self.of_instants}
+        return Scope(scope.names, self._bound(self.of_points), {**scope.barred, **barred})
+
+    @cached_property
+    def running(self) -> Scope:
+        """The scope of `x` in peak(x)."""
+        functions = self._bound({**self.of_points, **self.of_instants})
+        return replace(running_scope(self.problem.system, self._swept), functions=functions)
+
+    @property
+    def _swept(self) -> list[str]:
+        return [name for name in self.problem.swept if not name.startswith("#")]
+
+    def _bound(self, table: Mapping[str, Function]) -> dict[str, Callable[[Binder, Syntax], Expr]]:
+        return {name: partial(function, self) for name, function in table.items()}
+
+
+def build_outputs(
+    terms: Mapping[str, str | float], context: Context, taken: Collection[str], where: Where
+) -> tuple[Output, ...]:
+    """`taken` are the names that the cube already uses."""
+    outputs = []
+    for name, term in terms.items():
+        if not _OUTPUT_NAME.fullmatch(name):
+            raise (where / name).error(
+                f"'{name}' cannot name an output", "Use letters, digits and '_', a letter first."
+            )
+        if name in taken:
+            raise (where / name).error(
+                f"the cube already has a '{name}'", "Give the output another name."
+            )
+        outputs.append(_output(name, Formula.of(term, where / name, f"the output {name}"), context))
+    return tuple(outputs)
+
+
+def _output(name: str, formula: Formula, context: Context) -> Output:
+    value = formula.bind(context.fixed)
+    for part in walk([value]):
+        inner = walk(part.args) if part.args and not is_operation(part.op) else []
+        if any(found.op in ("series", "bands") for found in inner):
+            raise _misplaced(formula, f"series() or bands() inside {part.op}()")
+    if value.op == "bands":
+        return Output(name, formula.text, "bands", (), (node("series", *value.args),))
+    ops = {part.op for part in walk([value])}
+    if "bands" in ops:
+        raise _misplaced(formula, "arithmetic on bands()")
+    if "series" not in ops:
+        return Output(name, formula.text, "scalar", (), (value,))
+    # series(I) / N is series(I / N).
+    [inside] = transform([value], lambda part: part.args[0] if part.op == "series" else part)
+    return Output(name, formula.text, "series", (), (node("series", inside),))
+
+
+def _misplaced(formula: Formula, problem: str) -> StudyError:
+    return formula.error(formula.tree, problem, "Put it outermost, as in series(I / N).")

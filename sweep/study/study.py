@@ -1,0 +1,132 @@
+"""The public Study: a whole job, checked when it is made."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from sweep.errors import StudyError, listing
+from sweep.model.model import load_model
+from sweep.model.source import Where, read_toml
+from sweep.model.validation import plain, validate
+from sweep.study import epidemic_functions, trajectory_functions
+from sweep.study.grid import build_axis
+from sweep.study.outputs import Context, build_outputs
+from sweep.study.overrides import apply_overrides, check_use, names_set
+from sweep.study.problem import Problem
+from sweep.study.schema import StudySection
+from sweep.study.space import Design, Space
+from sweep.study.times import build_times
+
+_CUBE_NAMES = ("status", "scenario", "sample", "time")
+RECORDED = ("solver_method", "solver_steps")
+
+
+class Study:
+    """A model, the points to run it at, and the outputs to keep. Takes a study file's keys.
+
+    `model` is a Model, a catalog name or a path.
+
+    >>> Study("sir", grid={"beta": [0.2, 0.3]}, time={"end": 100}, outputs={"top": "peak(I)"})
+    <Study: 2 points (beta: 2); outputs top>
+    """
+
+    def __init__(self, model: Any, **keys: Any) -> None:
+        given = {key: value for key, value in keys.items() if value is not None}
+        self._read({"model": model, **given}, Where())
+
+    def _read(self, keys: Mapping[str, Any], where: Where, needs_outputs: bool = True) -> Study:
+        self._where = where
+        self._section = section = validate(StudySection, plain(keys), where)
+        design = _design(section, where)
+        axes = {n: build_axis(n, given, where / "grid" / n) for n, given in section.grid.items()}
+        self._space = Space(axes, tuple(section.scenarios), design)
+        places = names_set(section, design.names if design else (), where)
+        self._model = load_model(section.model, where / "model", places)
+        system = apply_overrides(self._model, section, self._space.swept, places, where)
+        times = None if section.time is None else build_times(section.time, where / "time")
+        self._problem = Problem(system, self._space.swept, times, section.solver)
+        self._outputs = build_outputs(
+            section.outputs,
+            Context(
+                self._problem,
+                trajectory_functions.FUNCTIONS | epidemic_functions.OF_POINTS,
+                epidemic_functions.OF_INSTANTS,
+            ),
+            self._cube_names(places),
+            where / "outputs",
+        )
+        expressions = [part for output in self._outputs for part in output.expressions]
+        check_use(system, expressions, places)
+        self._check_outputs(needs_outputs)
+        return self
+
+    def _cube_names(self, places: Mapping[str, Where]) -> list[str]:
+        """The names in the cube besides the outputs."""
+        own = [*_CUBE_NAMES, *self._problem.system.groups]
+        own += RECORDED if self._section.solver.record else ()
+        for name in self._space.swept:
+            if name in own:
+                raise places[name].error(
+                    f"a swept parameter cannot be called '{name}': the cube uses that name"
+                )
+        return [*own, *self._space.swept]
+
+    def _check_outputs(self, needs_outputs: bool) -> None:
+        where = self._where / "outputs"
+        if needs_outputs and not self._outputs:
+            example = f'peak = "peak({self._problem.system.states[-1]})"'
+            raise where.error("the study has no outputs", f"Add [outputs], such as: {example}")
+        for output in self._outputs:
+            if output.kind == "bands" and self._space.design is None:
+                raise (where / output.name).error(
+                    "bands() sums up over [sample], and the study has none", "Use series()."
+                )
+
+    def _keys(self) -> dict[str, Any]:
+        """Keys that make this study again without any file, fit for JSON."""
+        keys = self._section.model_dump(exclude_defaults=True, exclude={"model", "sample"})
+        sample = {"sample": self._space.design.keys()} if self._space.design else {}
+        return {"model": self._model._keys(), **keys, **sample}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return load_study, (self._keys(),)
+
+    def __repr__(self) -> str:
+        sizes = ", ".join(f"{name}: {size}" for name, size in self._space.sizes.items())
+        points = f"{self._space.points:,} points ({sizes})" if sizes else "1 point"
+        return f"<Study: {points}; outputs {listing(output.name for output in self._outputs)}>"
+
+
+def load_study(
+    given: Any, settings: Mapping[str, str] | None = None, needs_outputs: bool = True
+) -> Study:
+    """A Study from a Study, its keys or a path, with `settings` added to its [parameters]."""
+    if isinstance(given, Study) and not settings:
+        return given
+    if isinstance(given, Study):
+        keys, where = given._keys(), Where()
+    elif isinstance(given, str | os.PathLike):
+        keys, where = read_toml(Path(given))
+    elif isinstance(given, Mapping):
+        keys, where = dict(given), Where()
+    else:
+        raise StudyError(f"expected a Study or the path of a study file, not {given!r:.60}")
+    if "equations" in keys and "model" not in keys:
+        raise (where / "equations").error(
+            "this is a model, not a study", 'Name it in a study: model = "<this file>"'
+        )
+    if settings and isinstance(fixed := keys.get("parameters", {}), Mapping):
+        keys["parameters"] = {**fixed, **settings}
+    return Study.__new__(Study)._read(keys, where, needs_outputs)
+
+
+def _design(section: StudySection, where: Where) -> Design | None:
+    if section.sample is None:
+        return None
+    # Sampling needs SciPy, which is slow to import.
+    from sweep.study.sampling import build_design
+
+    return build_design(section.sample, where / "sample")

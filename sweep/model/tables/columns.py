@@ -1,0 +1,45 @@
+"""Named columns of numbers, such as posterior draws."""
+
+import re
+from collections.abc import Collection, Sequence
+
+from sweep.model.source import Where
+from sweep.model.tables.cells import folded, is_number, spelling
+from sweep.model.tables.options import TableFile
+from sweep.model.tables.table import Table
+
+SKIP = 'Fill it in, or add missing = "skip" to leave out such rows.'
+
+
+def read_columns(
+    options: TableFile, where: Where, names: Sequence[str] = (), known: Collection[str] = ()
+) -> dict[str, list[float]]:
+    """The columns called `names`; without names, all that have a heading and hold numbers.
+
+    A heading that differs from one of `known` only in case or spaces takes that spelling.
+    """
+    table = Table.read(options, where, names).with_header(names)
+    if table.header is None and table.delimiter == "," and _may_be_decimals(table):
+        alone = options.model_copy(update={"delimiter": "\t"})
+        table = Table.read(alone, where, names).with_header(names)
+    if table.header is None:
+        raise table.error("there is no header", "Add a first row that names each column.")
+    columns = {name: table.column(name) for name in names} or {
+        _respelt(heading, known): table.column(heading)
+        for position, heading in enumerate(map(spelling, table.header.cells))
+        if heading and any(is_number(row.at(position)) for row in table.rows)
+    }
+    table = table.complete(list(columns.values()))
+    values = table.numbers([(row, c) for row in table.rows for c in columns.values()], SKIP)
+    return {name: values[i :: len(columns)] for i, name in enumerate(columns)}
+
+
+def _may_be_decimals(table: Table) -> bool:
+    """Whether a lone column with decimal commas was split in two."""
+    lines = (",".join(map(spelling, row.cells)) for row in table.rows)
+    return all(re.fullmatch(r"-?\d+(,\d+)?([eE][-+]?\d+)?", line) for line in lines)
+
+
+def _respelt(heading: str, known: Collection[str]) -> str:
+    alike = [name for name in known if folded(name) == folded(heading)]
+    return alike[0] if len(alike) == 1 else heading

@@ -1,0 +1,57 @@
+"""Dates in their common spellings.
+
+pandas and dateutil guess where the order of day and month is in doubt. This gives every reading,
+so that a whole column can settle the order, or the user can be asked.
+"""
+
+import re
+from contextlib import suppress
+from datetime import datetime, timedelta
+
+_MONTHS = (
+    *("january", "february", "march", "april", "may", "june", "july"),
+    *("august", "september", "october", "november", "december"),
+)
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
+_CLOCK = re.compile(
+    r"(?:t|,? )(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)? ?(?:z|utc|gmt|[-+]\d\d:?\d\d)?$"
+)
+_PARTS = re.compile(
+    r"(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?(?:[-/., 年]+|(?<=\d)(?=[a-z])|(?<=[a-z])(?=\d))"
+    r"(\d{1,2}|[a-z]{3,9})(?:st|nd|rd|th)?(?:[-/., 月]+|(?<=[a-z])(?=\d))(\d{1,4})[.日]?"
+)
+# Where the year, the month and the day stand.
+ORDERS = {"year-first": (0, 1, 2), "day-first": (2, 1, 0), "month-first": (2, 0, 1)}
+
+
+def readings(text: str) -> dict[str, datetime]:
+    """The moment that the text names, by each order in which it is a date. Zones are ignored."""
+    text = _WEEKDAY.sub("", text[:60].lower())
+    clock = _CLOCK.search(text)
+    text = text[: clock.start()] if clock else text
+    parts = re.fullmatch(r"((?:19|20)\d\d)(\d\d)(\d\d)", text) or _PARTS.fullmatch(text)
+    if not parts:
+        return {}
+    found = {}
+    for order, positions in ORDERS.items():
+        year, month, day = (parts[position + 1] for position in positions)
+        if len(year) in (2, 4) and len(day) <= 2:
+            with suppress(ValueError, OverflowError):
+                found[order] = datetime(_year(year), _month(month), int(day)) + _time_of_day(clock)
+    return found
+
+
+def _year(text: str) -> int:
+    return int(text) if len(text) == 4 else datetime.strptime(text, "%y").year
+
+
+def _month(text: str) -> int:
+    named = (number for number, name in enumerate(_MONTHS, start=1) if name.startswith(text))
+    return next(named, None) or int(text)
+
+
+def _time_of_day(clock: re.Match[str] | None) -> timedelta:
+    if clock is None:
+        return timedelta()
+    hours = int(clock[1]) % 12 + 12 * (clock[4] == "pm") if clock[4] else int(clock[1])
+    return timedelta(hours=hours, minutes=int(clock[2]), seconds=float(clock[3] or 0))

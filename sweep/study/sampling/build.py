@@ -1,0 +1,152 @@
+"""The keys of [sample] to a design."""
+
+from collections.abc import Collection, Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from sweep.model.source import Where
+from sweep.model.tables import TableFile
+from sweep.model.validation import Finite, validate
+from sweep.study.sampling import frozen, methods
+from sweep.study.sampling.correlation import build_copula
+from sweep.study.sampling.design import Sample
+from sweep.study.sampling.distributions import Distribution
+from sweep.study.sampling.notation import read_distribution
+from sweep.study.sampling.posterior import read_draws
+from sweep.study.sampling.sequence import MAX_DIMENSIONS
+from sweep.study.sampling.streams import Stream
+from sweep.study.space import Columns
+
+MAX_DRAWS = 10**12
+_SCATTERED: dict[str, type[methods.Scattered]] = {
+    "random": methods.Random,
+    "lhs": methods.LatinHypercube,
+    "sobol": methods.Sobol,
+}
+# The keys that only some methods take.
+_TAKEN_BY = {
+    "second_order": ("saltelli",),
+    "levels": ("morris",),
+    **dict.fromkeys(("correlations", "file", "table"), tuple(_SCATTERED)),
+}
+
+
+def _not_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("should be a whole number")
+    return value
+
+
+def _as_headings(value: Any) -> Any:
+    return {str(name): name for name in value} if isinstance(value, list) else value
+
+
+Whole = Annotated[int, BeforeValidator(_not_boolean)]
+
+
+class SampleSection(TableFile):
+    method: Literal["random", "lhs", "sobol", "saltelli", "morris"] = "random"
+    n: Annotated[Whole, Field(ge=1, le=MAX_DRAWS)] | None = None
+    seed: Annotated[Whole, Field(ge=0, lt=2**128)] = 0
+    parameters: dict[str, Any] = Field(default={}, max_length=MAX_DIMENSIONS // 2)
+    correlations: dict[str, dict[str, Finite]] = Field(default={})
+    second_order: bool = False
+    levels: Annotated[Whole, Field(ge=2, le=10**4, multiple_of=2)] = 4
+    file: Any = None
+    table: Any = None
+    columns: Annotated[dict[str, str], BeforeValidator(_as_headings)] = Field(default={})
+
+
+def build_design(keys: Mapping[str, Any], where: Where, known: Collection[str] = ()) -> Sample:
+    """`known` are the parameters' names, to which a file's headings are matched."""
+    section = validate(SampleSection, keys, where)
+    _check_keys(section, where)
+    table = _table(section, known, where)
+    if not section.parameters:
+        return Sample(table, None, {})
+    n = len(next(iter(table.values()))) if table else section.n
+    if n is None:
+        raise where.error("the key 'n' is missing", "Add the number of draws, such as: n = 1024")
+    written, distributions = {}, {}
+    for name, given in section.parameters.items():
+        place = where / "parameters" / name
+        if name in table:
+            raise place.error(f"'{name}' has both a distribution and a column of draws")
+        written[name], distributions[name] = _distribution(name, given, place)
+    method = _method(section, distributions, n, where)
+    options = {"correlations", "second_order", "levels"}
+    settings = {"method": section.method, "n": n, "seed": section.seed, "parameters": written}
+    settings |= section.model_dump(include=options, exclude_defaults=True)
+    return Sample(table, method, settings)
+
+
+def _check_keys(section: SampleSection, where: Where) -> None:
+    for key, takers in _TAKEN_BY.items():
+        value, default = getattr(section, key), SampleSection.model_fields[key].default
+        is_set = value is not None if default is None else value != default
+        if is_set and section.method not in takers:
+            names = " or ".join(f'"{name}"' for name in takers)
+            raise (where / key).error(
+                f"the method {section.method} does not take '{key}'", f"It needs method = {names}."
+            )
+    has_table = section.file is not None or section.table is not None
+    if not has_table and not section.parameters:
+        raise where.error(
+            "nothing is sampled",
+            'Add [sample.parameters], such as beta = "uniform(0.1, 0.5)", or file = "draws.csv".',
+        )
+    if section.file is not None and section.table is not None:
+        raise (where / "table").error("give 'file' or 'table', not both")
+    for key in sorted(section.model_fields_set & {"columns", *TableFile.model_fields}):
+        if not has_table and getattr(section, key):
+            raise (where / key).error(f"'{key}' is for a file of draws, and none is named")
+    if section.correlations and not section.parameters:
+        raise (where / "correlations").error("a table's draws keep their own correlations")
+
+
+def _table(section: SampleSection, known: Collection[str], where: Where) -> Columns:
+    key = "table" if section.file is None else "file"
+    if (source := getattr(section, key)) is None:
+        return {}
+    if isinstance(source, str):
+        options = section.model_dump(include=set(TableFile.model_fields) - {"file"})
+        source = TableFile(file=source, **options)
+    table = read_draws(source, section.columns, known, where / key)
+    rows = len(next(iter(table.values())))
+    if section.n is None or section.n == rows:
+        return table
+    if section.n > rows:
+        raise (where / "n").error(
+            f"n is {section.n:,}, but the table has {rows:,} draws", "Leave n out to use them all."
+        )
+    chosen = sorted(Stream(section.seed, "rows").shuffled(rows)[: section.n])
+    return {name: values[chosen] for name, values in table.items()}
+
+
+def _distribution(name: str, given: Any, where: Where) -> tuple[Any, Distribution]:
+    """The distribution as JSON can hold it, and as a function."""
+    if isinstance(given, str):
+        return given, read_distribution(given, name, where)
+    if isinstance(given, list):
+        raise where.error(
+            f"a list does not say how to draw {name}",
+            'Write "uniform(low, high)" for a range, or "choice(a, b, ...)" for a few values.',
+        )
+    keys = given if isinstance(given, Mapping) else frozen.describe(given, where)
+    return keys, frozen.rebuild(keys, where)
+
+
+def _method(
+    section: SampleSection, distributions: dict[str, Distribution], n: int, where: Where
+) -> methods.Method:
+    stream = Stream(section.seed)
+    if section.method == "saltelli":
+        return methods.Saltelli(distributions, n, stream, section.second_order)
+    if section.method == "morris":
+        return methods.Morris(distributions, n, stream, section.levels)
+    method = _SCATTERED[section.method](distributions, n, stream)
+    if section.correlations:
+        names = list(distributions)
+        method.copula = build_copula(section.correlations, names, where / "correlations")
+    return method

@@ -1,0 +1,67 @@
+"""Rank correlations between parameters, by a Gaussian copula."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from sweep.errors import listing, suggest
+from sweep.model.source import Where
+from sweep.study.sampling.distributions import inside_unit
+from sweep.study.sampling.streams import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Copula:
+    """`factor` is the Cholesky factor of the normal scores' correlation matrix."""
+
+    factor: Floats
+
+    def correlate(self, units: Sequence[Floats]) -> list[Floats]:
+        shared = np.count_nonzero(self.factor, axis=0) + np.count_nonzero(self.factor, axis=1) > 2
+        scores = {index: ndtri(units[index]) for index in np.flatnonzero(shared).tolist()}
+        mixed = list(units)
+        for index, weights in enumerate(self.factor):
+            if weights[:index].any():
+                # Not a matrix product, whose round-off would depend on the number of rows.
+                score = sum(weights[other] * scores[other] for other in np.flatnonzero(weights))
+                mixed[index] = inside_unit(ndtr(score))
+        return mixed
+
+
+def build_copula(
+    given: Mapping[str, Mapping[str, float]], names: Sequence[str], where: Where
+) -> Copula:
+    """The copula with these Spearman correlations; pairs left out have none."""
+    pairs: dict[frozenset[str], float] = {}
+    matrix = np.eye(len(names))
+    for first, partners in given.items():
+        for second, value in partners.items():
+            place = where / first / second
+            _check_pair(first, second, value, names, place)
+            if pairs.setdefault(frozenset((first, second)), value) != value:
+                raise place.error(f"{first} and {second} are given two different correlations")
+            i, j = names.index(first), names.index(second)
+            matrix[i, j] = matrix[j, i] = 2 * np.sin(np.pi * value / 6)
+    try:
+        return Copula(np.linalg.cholesky(matrix).astype(float))
+    except np.linalg.LinAlgError:
+        raise where.error(
+            "these correlations cannot all hold at once",
+            "Weaken them, or add the ones that they imply: a pair left out has correlation 0.",
+        ) from None
+
+
+def _check_pair(first: str, second: str, value: float, names: Sequence[str], where: Where) -> None:
+    for name in (first, second):
+        if name not in names:
+            fix = suggest(name, names, f"Those with a distribution are: {listing(names)}.")
+            raise where.error(f"'{name}' is not in [sample.parameters]", fix)
+    if first == second:
+        raise where.error(f"a correlation of {first} with itself", "Name two parameters.")
+    if not -1 < value < 1:
+        raise where.error(
+            f"a correlation must lie between -1 and 1, not {value:g}",
+            "To tie one parameter to another, write it as an expression in [parameters].",
+        )

@@ -1,0 +1,52 @@
+"""A checked [sample]."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sweep.study.sampling.methods import Method
+from sweep.study.space import Columns
+
+# Groups drawn at a time: few enough to stay in the CPU's cache through NumPy's many passes.
+_BATCH = 1 << 15
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Columns from a `table`, columns drawn by a `method`, or both. It is a `Design`."""
+
+    table: Columns
+    method: Method | None
+    settings: dict[str, Any]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return (*self.table, *(self.method.distributions if self.method else ()))
+
+    @property
+    def size(self) -> int:
+        if self.method:
+            return self.method.n * self.method.group
+        return len(next(iter(self.table.values())))
+
+    def columns(self, start: int, stop: int) -> Columns:
+        listed = {name: values[start:stop] for name, values in self.table.items()}
+        return listed | (_drawn(self.method, int(start), int(stop)) if self.method else {})
+
+    def keys(self) -> dict[str, Any]:
+        table = {name: values.tolist() for name, values in self.table.items()}
+        return self.settings | ({"table": table} if table else {})
+
+
+def _drawn(method: Method, start: int, stop: int) -> Columns:
+    group = method.group
+    columns = np.empty((len(method.distributions), stop - start))
+    last = -(-stop // group)
+    for first in range(start // group, last, _BATCH):
+        offset = first * group
+        low, high = max(start, offset), min(stop, offset + _BATCH * group)
+        drawn = method.draw(first, min(first + _BATCH, last))
+        for column, values in zip(columns, drawn, strict=True):
+            column[low - start : high - start] = values[low - offset : high - offset]
+    return dict(zip(method.distributions, columns, strict=True))

@@ -1,0 +1,117 @@
+"""SciPy's distributions as plain data, so that they travel to workers and into the cube."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from sweep.model.source import Where
+from sweep.model.validation import Finite, Section, plain, validate
+from sweep.study.sampling import distributions
+from sweep.study.sampling.distributions import Distribution
+
+# Evenly spaced in normal scores, which puts many of the points in the tails.
+_TABLED = ndtr(np.linspace(-6, 6, 2049))
+_MOST_VALUES = 10**5
+
+
+class _Named(Section):
+    scipy: str
+    # Text, because a bound may be infinite and JSON has no such number.
+    arguments: dict[str, Finite | str | list[Finite]]
+
+
+class _Weighted(Section):
+    values: list[Finite]
+    weights: list[Finite] | None = None
+
+
+class _Tabled(Section):
+    probabilities: list[Finite]
+    quantiles: list[Finite]
+
+
+def describe(given: Any, where: Where) -> dict[str, Any]:
+    """The keys that `rebuild` takes, for a distribution object."""
+    from scipy import stats
+
+    family = getattr(given, "dist", given)
+    if not hasattr(given, "ppf") and not hasattr(given, "icdf"):
+        raise where.error(
+            f"{given!r:.60} is not a distribution of one variable",
+            'Write a distribution such as "uniform(0, 1)". A fixed value belongs in [parameters].',
+        )
+    if family is given and getattr(given, "shapes", None):
+        raise where.error("this distribution lacks its arguments", "Call it: stats.gamma(2).")
+    if type(getattr(stats, str(getattr(family, "name", "")), None)) is type(family):
+        return _by_name(given, family)
+    quantile = given.ppf if hasattr(given, "ppf") else given.icdf
+    _check(quantile, where)
+    if isinstance(family, stats.rv_discrete) or _has_atoms(given):
+        return _by_mass(given, family, quantile, where)
+    probabilities = _TABLED
+    if isinstance(family, stats.rv_histogram):
+        probabilities = np.array([0, *_TABLED, 1])
+    return {"probabilities": probabilities.tolist(), "quantiles": quantile(probabilities).tolist()}
+
+
+def _has_atoms(given: Any) -> bool:
+    return hasattr(given, "icdf") and hasattr(given, "pmf") and given.pmf(given.icdf(0.5)) > 0
+
+
+def _by_name(given: Any, family: Any) -> dict[str, Any]:
+    order = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
+    arguments = dict(zip(order, getattr(given, "args", ()), strict=False))
+    arguments = plain(arguments | getattr(given, "kwds", {}))
+    written = {k: v if np.isfinite(v).all() else str(v) for k, v in arguments.items()}
+    return {"scipy": family.name, "arguments": written}
+
+
+def _by_mass(given: Any, family: Any, quantile: Any, where: Where) -> dict[str, Any]:
+    if hasattr(family, "xk"):
+        offset = given.support()[0] - family.xk[0]
+        return {"values": (family.xk + offset).tolist(), "weights": family.pk.tolist()}
+    low, high = quantile(_TABLED[[0, -1]])
+    if high - low > _MOST_VALUES:
+        raise where.error(f"a discrete distribution of your own may have {_MOST_VALUES:,} values")
+    values = np.arange(low, high + 1)
+    return {"values": values.tolist(), "weights": given.pmf(values).tolist()}
+
+
+def rebuild(keys: Mapping[str, Any], where: Where) -> Distribution:
+    if "scipy" in keys:
+        return _from_scipy(validate(_Named, keys, where), where)
+    if not {"values", "quantiles"} & set(keys):
+        raise where.error("a distribution is written as text", 'For example: "uniform(0, 1)"')
+    table = validate(_Weighted if "values" in keys else _Tabled, keys, where)
+    make: Any = distributions.choice if "values" in keys else distributions.tabulated
+    try:
+        distribution: Distribution = make(**table.model_dump())
+    except ValueError as error:
+        raise where.error(str(error)) from None
+    return distribution
+
+
+def _from_scipy(keys: _Named, where: Where) -> Distribution:
+    from scipy import stats
+
+    family = vars(stats).get(keys.scipy)
+    if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
+        raise where.error(f"scipy.stats has no distribution '{keys.scipy}'")
+    try:
+        frozen = family(**{key: np.array(value, float) for key, value in keys.arguments.items()})
+    except (TypeError, ValueError):
+        raise where.error(f"the wrong arguments for scipy.stats.{keys.scipy}") from None
+    _check(frozen.ppf, where)
+    flat = keys.scipy in ("uniform", "loguniform", "reciprocal")
+    return Distribution(lambda units: np.asarray(frozen.ppf(units), float), flat=flat)
+
+
+def _check(quantile: Any, where: Where) -> None:
+    with np.errstate(all="ignore"):
+        median = quantile(0.5)
+    if np.ndim(median):
+        raise where.error("this is an array of distributions", "Give each parameter its own.")
+    if not np.isfinite(median):
+        raise where.error("SciPy finds this distribution's arguments invalid: its median is NaN")

@@ -1,0 +1,100 @@
+"""Draws made elsewhere: a file, a DataFrame, a Dataset or a table of lists."""
+
+import re
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+
+from sweep.errors import listing, suggest
+from sweep.model.source import Where
+from sweep.model.tables import TableFile, read_columns
+from sweep.study.sampling.streams import Floats
+from sweep.study.space import Columns
+
+# What Stan, PyMC, R and pandas write beside the parameters.
+_BOOKKEEPING = re.compile(
+    r"\.?(chain|draw|iter|iteration|sample|index|lp|deviance)|.*__|unnamed: \d+", re.IGNORECASE
+)
+
+
+def read_draws(
+    source: Any, headings: Mapping[str, str], known: Collection[str], where: Where
+) -> Columns:
+    """The draws by parameter.
+
+    `headings` gives each parameter's column. Without it every column is taken but a sampler's
+    own, and `known`, the parameters' names, sets their spelling.
+    """
+    wanted = list(dict.fromkeys(headings.values()))
+    found: Mapping[str, Any]
+    if isinstance(source, TableFile):
+        found = read_columns(source, where, wanted, known)
+    else:
+        found = _in_memory(source, wanted, known, where)
+    headings = headings or {name: name for name in found if _is_parameter(name, known)}
+    draws = {name: _numbers(found[heading], heading, where) for name, heading in headings.items()}
+    lengths = set(map(len, draws.values()))
+    if len(lengths) > 1:
+        sizes = listing(f"{name} has {len(values)}" for name, values in draws.items())
+        raise where.error(f"the columns differ in length: {sizes}")
+    if not any(lengths):
+        raise where.error("the table holds no draws")
+    return draws
+
+
+def _is_parameter(name: str, known: Collection[str]) -> bool:
+    return name in known or not _BOOKKEEPING.fullmatch(name)
+
+
+def _in_memory(
+    source: Any, wanted: list[str], known: Collection[str], where: Where
+) -> dict[str, Any]:
+    source = getattr(source, "posterior", source) if hasattr(source, "groups") else source
+    if not hasattr(source, "items"):
+        raise where.error(
+            f"the draws cannot be {source!r:.60}",
+            "Give a file's name, a DataFrame, a Dataset, or a list for each parameter.",
+        )
+    columns = {str(name): column for name, column in source.items()}
+    for name in wanted:
+        if name not in columns:
+            fix = suggest(name, columns, f"The columns are: {listing(columns)}.")
+            raise where.error(f"the table has no column '{name}'", fix)
+    columns = {name: columns[name] for name in wanted or columns}
+    columns = {name: c for name, c in columns.items() if wanted or _is_parameter(name, known)}
+    return _flattened(columns, where) if columns and _are_labelled(columns) else columns
+
+
+def _are_labelled(columns: Mapping[str, Any]) -> bool:
+    return all(hasattr(column, "dims") for column in columns.values())
+
+
+def _flattened(variables: Mapping[str, Any], where: Where) -> dict[str, Any]:
+    """Chains laid end to end, with each draw's values kept together."""
+    dims = min((variable.dims for variable in variables.values()), key=len)
+    for name, variable in variables.items():
+        is_draws = len(dims) == 1 or all(_BOOKKEEPING.fullmatch(str(dim)) for dim in dims)
+        if set(variable.dims) != set(dims) or not is_draws:
+            raise where.error(
+                f"'{name}' is not one number a draw: it lies on ({listing(variable.dims)})",
+                "Choose the variables with `columns`, or select along the other dimensions.",
+            )
+    return {name: variable.transpose(*dims).values.ravel() for name, variable in variables.items()}
+
+
+def _numbers(column: Any, heading: str, where: Where) -> Floats:
+    try:
+        values = np.array(column, float)
+    except (TypeError, ValueError):
+        values = None
+    if values is None or values.ndim != 1:
+        raise where.error(
+            f"the column '{heading}' is not a list of numbers", "Choose the others with `columns`."
+        )
+    if (missing := np.flatnonzero(~np.isfinite(values))).size:
+        raise where.error(
+            f"the column '{heading}' has {values[missing[0]]} in row {missing[0] + 1}",
+            "Leave out such rows.",
+        )
+    return values

@@ -1,0 +1,51 @@
+"""sweep run"""
+
+from typing import Annotated
+
+from cyclopts import Parameter
+
+Store = Annotated[str | None, Parameter(name=["--output", "-o"])]
+Settings = Annotated[tuple[str, ...], Parameter(name="--set", negative=(), show_default=False)]
+Flag = Annotated[bool, Parameter(negative=(), show_default=False)]
+
+
+def run(
+    study: str,
+    /,
+    *,
+    store: Store = None,
+    workers: int | None = None,
+    chunk_size: int | None = None,
+    settings: Settings = (),
+    scheduler: str | None = None,
+    shard: str | None = None,
+    dry_run: Flag = False,
+    overwrite: Flag = False,
+    strict: Flag = False,
+) -> int:
+    """Run a study, or resume it.
+
+    Args:
+        study: A study file, or a store to resume from the study that it holds.
+        store: The folder or s3:// URL for the cube. By default, the study's path with .zarr.
+        workers: Threads to use. By default, every core that this process may use.
+        chunk_size: The most points in a chunk. An existing store keeps its own.
+        settings: NAME=VALUE fixes a parameter. May be repeated.
+        scheduler: The address of a Dask scheduler to run on.
+        shard: I/N runs every Nth chunk from number I, which counts from 0.
+        dry_run: Only show the size of the run and a measured estimate of its time.
+        overwrite: Replace what the store holds.
+        strict: Exit with status 1 if any point failed.
+    """
+    from sweep.cli import running
+
+    with running.stopping_cleanly(has_store=not dry_run):
+        part = running.parse_shard(shard, overwrite)
+        runner = running.make_runner(study, store, settings, chunk_size, overwrite)
+        if dry_run:
+            from sweep.engine.estimate import estimate
+
+            print(estimate(runner, workers, part[1]))
+            return 0
+        failed = running.run_and_summarize(runner, workers, scheduler, part)
+    return 1 if strict and failed else 0

@@ -1,0 +1,134 @@
+"""What `sweep run` and `sweep submit` do between their arguments and the engine."""
+
+from __future__ import annotations
+
+import re
+import shlex
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from sweep.engine import units
+from sweep.errors import RunError, StudyError
+
+if TYPE_CHECKING:
+    from sweep.engine.job import Outcome
+    from sweep.engine.runner import Runner
+
+_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+
+@contextmanager
+def stopping_cleanly(has_store: bool) -> Iterator[None]:
+    """Turn Ctrl-C and SIGTERM into an orderly stop, and say how to resume."""
+
+    def interrupt(*_: Any) -> None:
+        # A second signal ends the process at once, which loses nothing either.
+        for number in _SIGNALS:
+            signal.signal(number, signal.SIG_DFL)
+        raise KeyboardInterrupt
+
+    resume = "\nFinished chunks are kept. To resume, run the same command again"
+    resume += " without --overwrite." if "--overwrite" in sys.argv else "."
+    with ExitStack() as restore:
+        if threading.current_thread() is threading.main_thread():
+            for number in _SIGNALS:
+                restore.callback(signal.signal, number, signal.signal(number, interrupt))
+        try:
+            yield
+        except KeyboardInterrupt:
+            raise RunError("Stopped." + resume * has_store) from None
+        except RunError as error:
+            raise RunError(f"{error}{resume * has_store}") from error
+
+
+def parse_shard(text: str | None, overwrite: bool) -> tuple[int, int]:
+    if text is None:
+        return 0, 1
+    found = re.fullmatch(r"\s*(\d{1,9})\s*/\s*(\d{1,9})\s*", text)
+    if not found or int(found[1]) >= int(found[2]):
+        raise StudyError(
+            f"--shard {text} should be I/N with I from 0 to N - 1\nFour shards are 0/4 to 3/4."
+        )
+    if overwrite and int(found[2]) > 1:
+        raise StudyError(
+            "with --overwrite, each shard would erase the work of the others\n"
+            "Choose another store, or use `sweep submit --overwrite`."
+        )
+    return int(found[1]), int(found[2])
+
+
+def make_runner(
+    path: str, store: str | None, settings: Sequence[str], chunk_size: int | None, overwrite: bool
+) -> Runner:
+    from sweep.engine.claims import open_store
+    from sweep.engine.files import files_at
+    from sweep.engine.runner import Runner
+    from sweep.study.study import load_study
+
+    is_store = path.startswith("s3://") or Path(path).is_dir()
+    source = open_store(files_at(path)).layout.study if is_store else path
+    study = load_study(source, _parse_settings(settings))
+    if store is None:
+        store = path if is_store else str(Path(path).with_suffix(".zarr"))
+    runner = Runner(study, store, chunk_size, overwrite)
+    if chunk_size and runner.chunking != runner.chunking.of_at_most(
+        chunk_size, runner.layout.sizes
+    ):
+        kept = units.counted(runner.chunking.points, "point")
+        print(f"{store} keeps its chunks of {kept}.", file=sys.stderr)
+    return runner
+
+
+def _parse_settings(settings: Sequence[str]) -> dict[str, Any]:
+    parsed: dict[str, Any] = {}
+    for setting in settings:
+        name, _, value = (part.strip() for part in setting.partition("="))
+        if not (name and value):
+            raise StudyError(f"--set {setting} should be NAME=VALUE, such as --set beta=0.3")
+        # As a number, it makes the same study as the same value in the file.
+        is_number = re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", value)
+        parsed[name] = float(value) if is_number else value
+    return parsed
+
+
+def run_and_summarize(
+    runner: Runner, workers: int | None, scheduler: str | None, shard: tuple[int, int]
+) -> int:
+    """Returns the number of failed points."""
+    from sweep.engine.runner import failure_notice
+
+    with ExitStack() as stack:
+        client = None
+        if scheduler is not None:
+            from sweep.engine.cluster import connect
+
+            client = stack.enter_context(connect(scheduler))
+        began = time.monotonic()
+        _, outcome = runner.run(workers, client, shard, progress=True)
+    print(_summary(runner, outcome, shard, time.monotonic() - began), flush=True)
+    if outcome.tally.failed:
+        print(f"Warning: {failure_notice(runner.layout, outcome.tally)}", file=sys.stderr)
+    return outcome.tally.failed
+
+
+def _summary(runner: Runner, outcome: Outcome, shard: tuple[int, int], seconds: float) -> str:
+    assert runner.files is not None
+    tally, name = outcome.tally, runner.files.name
+    computed = tally.points - outcome.reused
+    ran = "Nothing to run"
+    if computed:
+        ran = f"Ran {units.counted(computed, 'point')} in {units.duration(seconds)}"
+        ran += f" ({units.rate(computed / seconds)})"
+    if outcome.reused:
+        ran += f"; {outcome.reused:,} were already done"
+    counts = f"{tally.ok:,} ok, {tally.failed:,} failed"
+    if shard[1] == 1:
+        return f"{ran}.\n{name} is complete: {counts}."
+    whole = f"For the whole study, see: sweep status {shlex.quote(name)}"
+    return f"{ran}.\nShard {shard[0]}/{shard[1]} of {name} is done: {counts}. {whole}"

@@ -1,0 +1,66 @@
+"""The cores and memory that this process may use, which can be far less than the machine has."""
+
+import math
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+_CGROUPS = Path("/sys/fs/cgroup")
+_MEMBERSHIP = Path("/proc/self/cgroup")
+
+
+def usable_cores(cgroups: Path = _CGROUPS, membership: Path = _MEMBERSHIP) -> int:
+    """The least that affinity, cgroup quotas and Slurm allow."""
+    affinity = getattr(os, "sched_getaffinity", None)
+    limits = [len(affinity(0)) if affinity else os.cpu_count() or 1]
+    limits += _variable("SLURM_CPUS_PER_TASK") or _variable("SLURM_CPUS_ON_NODE")
+    for folder in _cgroup_folders("cpu", cgroups, membership):
+        quota = _numbers(folder, "cpu.max") or _numbers(
+            folder, "cpu.cfs_quota_us", "cpu.cfs_period_us"
+        )
+        if len(quota) == 2:
+            limits.append(math.ceil(quota[0] / quota[1]))
+    return min(limits)
+
+
+def usable_memory(cgroups: Path = _CGROUPS, membership: Path = _MEMBERSHIP) -> int:
+    """The least, in bytes, of what is free and what cgroups and Slurm allow."""
+    import psutil
+
+    limits = [int(psutil.virtual_memory().available)]
+    limits += [megabytes * 2**20 for megabytes in _variable("SLURM_MEM_PER_NODE")]
+    for megabytes in _variable("SLURM_MEM_PER_CPU"):
+        limits += [megabytes * 2**20 * cores for cores in _variable("SLURM_CPUS_ON_NODE")]
+    for folder in _cgroup_folders("memory", cgroups, membership):
+        limits += _numbers(folder, "memory.max") + _numbers(folder, "memory.limit_in_bytes")
+    return min(limits)
+
+
+def _cgroup_folders(controller: str, cgroups: Path, membership: Path) -> Iterator[Path]:
+    """The process's groups, of either version, and those above them, whose limits hold too."""
+    for line in _text(membership).splitlines():
+        _, controllers, group = line.split(":", 2)
+        if not controllers or controller in controllers.split(","):
+            own = Path(group.lstrip("/"))
+            yield from (cgroups / controllers / folder for folder in (own, *own.parents))
+
+
+def _numbers(folder: Path, *names: str) -> list[int]:
+    """Empty where there is no limit, which is written as "max" or -1."""
+    return _positive(" ".join(_text(folder / name) for name in names))
+
+
+def _variable(name: str) -> list[int]:
+    return _positive(os.environ.get(name, ""))
+
+
+def _positive(text: str) -> list[int]:
+    words = text.split()
+    return [int(word) for word in words] if all(w.isdecimal() and int(w) for w in words) else []
+
+
+def _text(path: Path) -> str:
+    try:
+        return path.read_text()
+    except OSError:
+        return ""

@@ -1,0 +1,155 @@
+"""bands(x): statistics over `sample` at each time, from summaries that merge exactly."""
+
+from __future__ import annotations
+
+import io
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.engine import encoding
+from sweep.engine.chunks import Chunk, Chunking
+from sweep.engine.layout import QUANTILES, STATISTICS, Arrays, Layout
+from sweep_kernels.status import Status
+
+Values = NDArray[np.float64]
+
+# Up to this many samples, their values take no more room than a histogram would.
+EXACT_SAMPLES = 4096
+SUMMARY_BYTES_PER_VALUE = 8 * EXACT_SAMPLES
+# A histogram counts in 32 bits.
+MAX_BAND_SAMPLES = 4 * 10**9
+
+
+class Summary(Protocol):
+    """What is known of a run of neighbouring samples."""
+
+    def add(self, values: Values, ok: NDArray[np.bool_]) -> None:
+        """Take in the next samples, a row each."""
+
+    def state(self) -> list[NDArray[Any]]: ...
+
+    def extend(self, state: Sequence[NDArray[Any]]) -> None:
+        """Take in the state of the summary of the next samples."""
+
+    def statistics(self) -> Values:
+        """(statistic, column). NaN where no sample is ok, or one that is has no finite value."""
+
+
+class _AllValues:
+    def __init__(self, width: int) -> None:
+        self._rows = [np.empty((0, width))]
+
+    def add(self, values: Values, ok: NDArray[np.bool_]) -> None:
+        self._rows.append(values[ok])
+
+    def state(self) -> list[NDArray[Any]]:
+        return [np.concatenate(self._rows)]
+
+    def extend(self, state: Sequence[NDArray[Any]]) -> None:
+        self._rows += state
+
+    def statistics(self) -> Values:
+        columns = np.ascontiguousarray(self.state()[0].T)
+        columns.sort()
+        width, count = columns.shape
+        found = np.full((len(STATISTICS), width), np.nan)
+        if count:
+            finite = np.isfinite(columns[:, [0, -1]]).all(axis=1)
+            columns = columns[finite]
+            below, share = np.divmod(np.array(QUANTILES) * (count - 1), 1)
+            low = columns[:, below.astype(int)]
+            high = columns[:, np.minimum(below.astype(int) + 1, count - 1)]
+            found[2:, finite] = (low + share * (high - low)).T
+            # About a middle value, so that equal values have exactly their mean and no spread.
+            middle = columns[:, count // 2].copy()
+            columns -= middle[:, None]
+            found[0, finite] = middle + columns.mean(axis=1)
+            if count > 1:
+                found[1, finite] = columns.std(axis=1, ddof=1)
+        return found
+
+
+class BandMaker:
+    """Takes a chunk's trajectories in order, and fills the bands of each cell that it completes."""
+
+    def __init__(self, layout: Layout, chunk: Chunk, arrays: Arrays) -> None:
+        self._layout, self._arrays = layout, arrays
+        self._sample = chunk.block["sample"].start
+        self._cell = 0
+        self._whole = chunk.block["sample"] == slice(0, layout.sizes["sample"])
+        self._summary = _new_summary(layout, self._sample)
+
+    def add(self, outputs: list[Values], status: NDArray[Any]) -> None:
+        values = outputs[0] if len(outputs) == 1 else np.concatenate(outputs, axis=1)
+        ok, samples = status == Status.OK.value, self._layout.sizes["sample"]
+        while len(values):
+            rows = min(len(values), samples - self._sample)
+            self._summary.add(values[:rows], ok[:rows])
+            values, ok, self._sample = values[rows:], ok[rows:], self._sample + rows
+            if self._whole and self._sample == samples:
+                _fill(self._layout, self._arrays, self._cell, self._summary.statistics())
+                self._summary = _new_summary(self._layout, 0)
+                self._cell, self._sample = self._cell + 1, 0
+
+    def summary(self) -> bytes | None:
+        """What `merge_summaries` needs of a chunk that has only some of the samples."""
+        if self._whole:
+            return None
+        parts = {}
+        for position, array in enumerate(self._summary.state()):
+            data = encoding.compress(array.reshape(-1)) if array.size else b""
+            name = " ".join(map(str, (position, array.dtype.str[1:], *array.shape)))
+            parts[name] = np.frombuffer(data, np.uint8)
+        packed = io.BytesIO()
+        np.savez(packed, allow_pickle=False, **parts)
+        return packed.getvalue()
+
+
+def merge_summaries(layout: Layout, chunk: Chunk, packed: Iterable[bytes | None]) -> Arrays | None:
+    """The bands of the chunk's cell from all its summaries, in order; None if one is missing."""
+    summary = _new_summary(layout, 0)
+    for data in packed:
+        if data is None:
+            return None
+        summary.extend(_unpack(data))
+    arrays: Arrays = {band.name: np.empty(chunk.extent(band)) for band in layout.having("cell")}
+    _fill(layout, arrays, 0, summary.statistics())
+    return arrays
+
+
+def summary_bytes(layout: Layout, chunking: Chunking) -> int:
+    """About the most that one cell's stored summaries take."""
+    if not chunking.cuts_sample:
+        return 0
+    per_value = min(8 * chunking.shape["sample"], SUMMARY_BYTES_PER_VALUE // 4)
+    return chunking.counts["sample"] * layout.band_width * per_value
+
+
+def _new_summary(layout: Layout, first_sample: int) -> Summary:
+    if layout.sizes["sample"] <= EXACT_SAMPLES:
+        return _AllValues(layout.band_width)
+    from sweep.engine.sketch import Sketch
+
+    return Sketch(layout.band_width, first_sample)
+
+
+def _unpack(data: bytes) -> list[NDArray[Any]]:
+    state = []
+    for name, part in np.load(io.BytesIO(data)).items():
+        _, dtype, *shape = name.split()
+        flat = encoding.decompress(part.tobytes(), dtype) if part.size else np.empty(0, dtype)
+        state.append(flat.reshape([int(size) for size in shape]))
+    return state
+
+
+def _fill(layout: Layout, arrays: Arrays, cell: int, statistics: Values) -> None:
+    start = 0
+    for band in layout.having("cell"):
+        width = math.prod(band.inner.values()) // len(STATISTICS)
+        cells = arrays[band.name].reshape(-1, len(STATISTICS), width)
+        cells[cell] = statistics[:, start : start + width]
+        start += width

@@ -1,0 +1,127 @@
+"""Decide whose a store is: make a new one, join one of the same study, or replace one.
+
+The claim is the first file of a store, and is created only if absent. So of any number of runs
+that start at once, one fixes the study and the chunks, and the others follow it.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from typing import Any
+
+from sweep.engine import encoding
+from sweep.engine.chunks import Chunking
+from sweep.engine.differences import differences
+from sweep.engine.files import RECORDS, Files
+from sweep.engine.layout import FORMAT, Layout
+from sweep.engine.store import CLAIM, SUMMARIES, Store
+from sweep.errors import StudyError
+from sweep.study.study import Study, load_study
+
+_OTHER_PLACE = "Choose another store, or replace this one with --overwrite (overwrite=True)."
+
+
+def find_claim(files: Files) -> dict[str, Any] | None:
+    """The store's claim; None if the place is free. Anything else there is refused."""
+    with files.explained(StudyError):
+        # Listed first: whatever a run that starts now writes, its claim comes before it.
+        entries = set(files.entries())
+        data = files.read(CLAIM)
+    if data is None and entries <= {RECORDS}:
+        return None
+    if data is None:
+        raise StudyError(
+            f"{files.name} exists and is not a store that odesweep made, so it is left alone\n"
+            "Choose another store."
+        )
+    claim = encoding.attributes(data) or {}
+    if not {"identity", "chunks", "members"} <= set(claim):
+        raise StudyError(f"{files.name}/{CLAIM} is damaged\nRestore it, or choose another store.")
+    check_format(claim, files.name)
+    return claim
+
+
+def check_format(attrs: dict[str, Any], name: str) -> None:
+    if attrs.get("odesweep_format") != FORMAT:
+        raise StudyError(
+            f"{name} has format {attrs.get('odesweep_format')}, and this version of odesweep "
+            f"reads format {FORMAT}\nUpgrade odesweep."
+        )
+
+
+def join(files: Files, layout: Layout, claim: dict[str, Any]) -> Store:
+    """The claimed store, if it holds this study. Nothing is written."""
+    if claim["identity"] != _identity(layout, claim["chunks"]):
+        stored = _stored_study(files)
+        found = differences(stored._keys(), layout.study._keys()) if stored else []
+        if found or not stored:
+            lines = "".join(f"\n  {line}" for line in found)
+            raise StudyError(f"{files.name} holds a different study{lines}\n{_OTHER_PLACE}")
+    return Store(layout, Chunking(layout.sizes, claim["chunks"]), files, claim["identity"])
+
+
+def create(files: Files, layout: Layout, chunking: Chunking, old: dict[str, Any] | None) -> Store:
+    """Claim a free place, or the store whose claim is `old`."""
+    claim = {
+        "odesweep_format": FORMAT,
+        "identity": _identity(layout, chunking.shape),
+        "chunks": dict(chunking.shape),
+        "members": [*layout.labels, *layout.variables],
+    }
+    with files.explained(StudyError):
+        if old is not None:
+            _clear(files, old)
+        _write_claim(files, claim, replace=old is not None)
+    return join(files, layout, find_claim(files) or claim)
+
+
+def open_store(files: Files) -> Store:
+    """An existing store, with the study that it holds."""
+    claim = find_claim(files)
+    study = _stored_study(files) if claim else None
+    if claim is None or study is None:
+        raise StudyError(f"there is no store at {files.name}")
+    layout = Layout(study)
+    return Store(layout, Chunking(layout.sizes, claim["chunks"]), files, claim["identity"])
+
+
+def check_names(layout: Layout) -> None:
+    """Each variable becomes a folder."""
+    for name in (*layout.labels, *layout.variables):
+        if not _is_plain(name):
+            raise StudyError(
+                f"'{name}' cannot name an array of a store\n"
+                "Sweep a parameter with a plain name, and set this one to it in [parameters]."
+            )
+
+
+def _is_plain(name: str) -> bool:
+    return not (set(name) & set("/\\") or name.startswith(("__", ".")) or name in ("", RECORDS))
+
+
+def _clear(files: Files, old: dict[str, Any]) -> None:
+    """Remove what the old study wrote, and nothing that a user has put beside it."""
+    # Runs of the old study see this and stop, and a half-cleared store matches no study.
+    _write_claim(files, {**old, "identity": ""}, replace=True)
+    for key in ("zarr.json", *filter(_is_plain, old["members"]), SUMMARIES):
+        files.remove(key)
+
+
+def _write_claim(files: Files, claim: dict[str, Any], replace: bool) -> None:
+    files.write(CLAIM, encoding.to_json(encoding.group_document(claim)), replace)
+
+
+def _identity(layout: Layout, chunk_shape: Any) -> str:
+    text = layout.study_text + json.dumps(dict(chunk_shape))
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def _stored_study(files: Files) -> Study | None:
+    with files.explained(StudyError):
+        attrs = encoding.attributes(files.read("zarr.json")) or {}
+    try:
+        keys = json.loads(attrs["study"])
+    except (KeyError, TypeError, ValueError):
+        return None
+    return load_study(keys) if isinstance(keys, dict) else None

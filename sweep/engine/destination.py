@@ -1,0 +1,131 @@
+"""Where finished chunks go: what a store and a cube in memory have in common."""
+
+from __future__ import annotations
+
+import threading
+from abc import ABC, abstractmethod
+from contextlib import AbstractContextManager, nullcontext
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.engine.bands import merge_summaries
+from sweep.engine.chunks import Chunk, Chunking
+from sweep.engine.layout import Arrays, Layout, Variable
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class Destination(ABC):
+    """A chunk that holds only some of a band's samples leaves a summary of them.
+
+    Whichever task finds all the summaries of a row in place merges them into the bands.
+    """
+
+    def __init__(self, layout: Layout, chunking: Chunking) -> None:
+        self.layout = layout
+        self.chunking = chunking
+        self.merges = bool(layout.band_width) and chunking.cuts_sample
+        self._last_gap = 0
+        self._merging = threading.Lock()
+
+    def explained(self) -> AbstractContextManager[None]:
+        """Word a failure of the storage for the user."""
+        return nullcontext()
+
+    def owned(self, chunk: Chunk) -> list[Variable]:
+        return [v for v in self.layout.variables.values() if self.chunking.owns(chunk, v)]
+
+    def buffers(self, chunk: Chunk) -> Arrays:
+        """Contiguous arrays for the chunk's results."""
+        return {v.name: np.empty(chunk.extent(v), v.dtype) for v in self.owned(chunk)}
+
+    def finished(self, chunk: Chunk) -> NDArray[Any] | None:
+        """The chunk's statuses, if all of it is here and sound."""
+        return None
+
+    def commit(self, chunk: Chunk, arrays: Arrays, summary: bytes | None) -> None:
+        self._put(chunk, arrays, summary)
+        self.merge_bands(chunk)
+
+    def merge_bands(self, chunk: Chunk) -> None:
+        """Finish the bands of the chunk's row, if all its summaries are here."""
+        row = self.chunking.row(chunk)
+        if not self.merges or self._has_gap(row):
+            return
+        with self._merging:
+            bands = merge_summaries(self.layout, chunk, map(self._summary, row))
+            if bands is not None:
+                self._put(chunk, bands, None)
+                self._drop_summaries(row)
+
+    def _has_gap(self, row: range) -> bool:
+        # The last gap is most likely still there, which saves a look at every summary.
+        if self._last_gap in row and not self._has_summary(self._last_gap):
+            return True
+        for number in reversed(row):
+            if not self._has_summary(number):
+                self._last_gap = number
+                return True
+        return False
+
+    @abstractmethod
+    def _put(self, chunk: Chunk, arrays: Arrays, summary: bytes | None) -> None: ...
+
+    @abstractmethod
+    def _has_summary(self, number: int) -> bool: ...
+
+    @abstractmethod
+    def _summary(self, number: int) -> bytes | None: ...
+
+    @abstractmethod
+    def _drop_summaries(self, row: range) -> None: ...
+
+
+class Memory(Destination):
+    def __init__(self, layout: Layout, chunking: Chunking) -> None:
+        super().__init__(layout, chunking)
+        self._arrays = {name: np.empty(v.shape, v.dtype) for name, v in layout.variables.items()}
+        self._summaries: dict[int, bytes] = {}
+
+    def buffers(self, chunk: Chunk) -> Arrays:
+        return {variable.name: self._view(chunk, variable.name) for variable in self.owned(chunk)}
+
+    def cube(self) -> xr.Dataset:
+        """The cube, once every chunk is in."""
+        import xarray as xr
+
+        layout = self.layout
+        variables = {
+            name: xr.Variable(variable.dims, self._arrays[name], dict(variable.attrs))
+            for name, variable in layout.variables.items()
+        }
+        coordinates = {
+            dim: xr.Variable(dim, labels.values, dict(labels.attrs))
+            for dim, labels in layout.labels.items()
+        }
+        coordinates |= {draw.name: variables.pop(draw.name) for draw in layout.having("draw")}
+        return xr.Dataset(variables, coordinates, layout.attrs)
+
+    def _view(self, chunk: Chunk, name: str) -> NDArray[Any]:
+        block: list[Any] = [chunk.block[dim] for dim in self.layout.variables[name].outer]
+        return self._arrays[name][(*block, ...)]
+
+    def _put(self, chunk: Chunk, arrays: Arrays, summary: bytes | None) -> None:
+        for name, values in arrays.items():
+            if values.base is not self._arrays[name]:
+                self._view(chunk, name)[...] = values
+        if summary is not None:
+            self._summaries[chunk.number] = summary
+
+    def _has_summary(self, number: int) -> bool:
+        return number in self._summaries
+
+    def _summary(self, number: int) -> bytes | None:
+        return self._summaries.get(number)
+
+    def _drop_summaries(self, row: range) -> None:
+        for number in row:
+            del self._summaries[number]

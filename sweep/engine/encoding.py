@@ -1,0 +1,112 @@
+"""The bytes of a Zarr 3 store.
+
+Zarr's own writer neither syncs nor tells a sound chunk from a missing one, and costs several times
+as much a value, so chunks are encoded here with the same codecs. Cubes are read by Zarr.
+"""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import google_crc32c
+import numpy as np
+from numcodecs import Blosc, VLenUTF8
+from numpy.typing import NDArray
+
+Document = dict[str, Any]
+
+_LEVEL = 5
+_CHECKSUM_BYTES = 4
+
+
+def array_document(
+    dims: Sequence[str],
+    shape: Sequence[int],
+    chunk_shape: Sequence[int],
+    dtype: np.dtype[Any],
+    attrs: Mapping[str, Any],
+    compressed: bool = True,
+) -> Document:
+    blosc = {"cname": "lz4", "clevel": _LEVEL, "shuffle": "shuffle", "blocksize": 0}
+    codecs: list[Document] = [
+        {"name": "bytes", "configuration": {"endian": "little"}},
+        {"name": "blosc", "configuration": {**blosc, "typesize": dtype.itemsize}},
+    ]
+    if dtype.kind == "O":
+        codecs = [{"name": "vlen-utf8", "configuration": {}}]
+    return {
+        "zarr_format": 3,
+        "node_type": "array",
+        "shape": list(shape),
+        "data_type": "string" if dtype.kind == "O" else dtype.name,
+        "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": list(chunk_shape)}},
+        "chunk_key_encoding": {"name": "default", "configuration": {"separator": "/"}},
+        "fill_value": {"O": "", "f": "NaN"}.get(dtype.kind, 0),
+        "codecs": [*codecs[: 2 if compressed else 1], {"name": "crc32c"}],
+        "dimension_names": list(dims),
+        "attributes": dict(attrs),
+    }
+
+
+def group_document(
+    attrs: Mapping[str, Any], members: Mapping[str, Document] | None = None
+) -> Document:
+    document = {"zarr_format": 3, "node_type": "group", "attributes": dict(attrs)}
+    if members is not None:
+        inline = {"kind": "inline", "must_understand": False, "metadata": dict(members)}
+        document["consolidated_metadata"] = inline
+    return document
+
+
+def to_json(document: Document) -> bytes:
+    return json.dumps(document, indent=1).encode()
+
+
+def attributes(data: bytes | None) -> Document | None:
+    """The attributes in a zarr.json; None if it is missing or damaged."""
+    try:
+        found = json.loads(data or b"")["attributes"]
+    except (ValueError, KeyError, TypeError):
+        return None
+    return found if isinstance(found, dict) else None
+
+
+def chunk_key(name: str, index: Sequence[int]) -> str:
+    return "/".join([name, "c", *map(str, index)])
+
+
+def encode(values: NDArray[Any], compressed: bool = True) -> bytes:
+    if values.dtype.kind == "O":
+        return seal(bytes(VLenUTF8().encode(values)))
+    flat = np.ascontiguousarray(values, values.dtype.newbyteorder("<")).reshape(-1)
+    return seal(compress(flat) if compressed else flat.tobytes())
+
+
+def pad(values: NDArray[Any], shape: Sequence[int], fill: float) -> NDArray[Any]:
+    """Zarr stores a chunk at the array's edge whole. What it lacks comes last in C order."""
+    lacking = math.prod(shape) - values.size
+    if not lacking:
+        return values
+    return np.concatenate([values.reshape(-1), np.full(lacking, fill, values.dtype)])
+
+
+def compress(values: NDArray[Any]) -> bytes:
+    return bytes(Blosc("lz4", _LEVEL, Blosc.SHUFFLE).encode(values))
+
+
+def decompress(data: bytes, dtype: str) -> NDArray[Any]:
+    return np.frombuffer(Blosc().decode(data), dtype)
+
+
+def seal(data: bytes) -> bytes:
+    """The data followed by its checksum."""
+    return data + int(google_crc32c.value(data)).to_bytes(_CHECKSUM_BYTES, "little")
+
+
+def unseal(sealed: bytes | None) -> bytes | None:
+    """The data without its checksum; None if it is missing, cut short or changed."""
+    if sealed is None or len(sealed) <= _CHECKSUM_BYTES:
+        return None
+    data, checksum = sealed[:-_CHECKSUM_BYTES], sealed[-_CHECKSUM_BYTES:]
+    return data if google_crc32c.value(data) == int.from_bytes(checksum, "little") else None

@@ -1,0 +1,135 @@
+"""Compute one chunk. This is the only path to results, whatever schedules it."""
+
+from __future__ import annotations
+
+import math
+import threading
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.engine.bands import BandMaker
+from sweep.engine.chunks import Chunk
+from sweep.engine.failures import Tally, tally
+from sweep.engine.layout import Arrays, Layout
+from sweep.study.space import SCENARIO, Columns
+
+if TYPE_CHECKING:
+    from sweep.engine.destination import Destination
+    from sweep.engine.evaluator import Evaluator, Results
+
+# Trajectories are computed this many values at a time, to stay in the processor's cache.
+BATCH_VALUES = 2**19
+_SMALLEST_BATCH = 16
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a task reports. `reused` counts the points that an earlier run had finished."""
+
+    tally: Tally = field(default_factory=Tally)
+    reused: int = 0
+    chunks: int = 0
+
+    def __add__(self, other: Outcome) -> Outcome:
+        return Outcome(
+            self.tally + other.tally, self.reused + other.reused, self.chunks + other.chunks
+        )
+
+
+class Job:
+    """A study made ready to run in this process. Its methods may run on many threads."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        self._stop = np.zeros(1, np.uint8)
+        self._evaluator: Evaluator | None = None
+        self._lock = threading.Lock()
+
+    def stop(self) -> None:
+        """Make every evaluation, now and later, raise Stopped."""
+        self._stop[0] = 1
+
+    def evaluator(self) -> Evaluator:
+        with self._lock:
+            if self._evaluator is None:
+                # Imported late: a finished store resumes without Numba.
+                from sweep.engine.evaluator import Evaluator
+
+                study = self.layout.study
+                parts = [part for output in study._outputs for part in output.expressions]
+                self._evaluator = Evaluator(study._problem, parts)
+                self._evaluator.compile()
+            return self._evaluator
+
+    def evaluate(self, columns: Columns, count: int) -> Results:
+        return self.evaluator()(columns, count, self._stop)
+
+    def run_chunk(self, destination: Destination, number: int) -> Outcome:
+        """See that a chunk is in the destination, computing it unless it is there and sound."""
+        chunk = destination.chunking[number]
+        status = destination.finished(chunk)
+        if status is not None:
+            destination.merge_bands(chunk)
+            return Outcome(self.tally(chunk, status), chunk.points, 1)
+        arrays = destination.buffers(chunk)
+        summary = self.compute(chunk, arrays)
+        destination.commit(chunk, arrays, summary)
+        return Outcome(self.tally(chunk, arrays["status"]), 0, 1)
+
+    def compute(self, chunk: Chunk, arrays: Arrays) -> bytes | None:
+        """Fill the chunk's contiguous arrays; return its summary if it has only part of a band."""
+        columns = self._columns(chunk)
+        for variable in self.layout.having("draw"):
+            if variable.name in arrays:
+                arrays[variable.name][:] = columns[variable.name][: len(arrays[variable.name])]
+        bands = BandMaker(self.layout, chunk, arrays) if self.layout.band_width else None
+        for start in range(0, chunk.points, self.batch):
+            rows = slice(start, min(start + self.batch, chunk.points))
+            batch = {name: column[rows] for name, column in columns.items()}
+            results = self.evaluate(batch, rows.stop - start)
+            banded = self._place(results, arrays, chunk.points, rows)
+            if bands:
+                bands.add(banded, results.status)
+        return bands.summary() if bands else None
+
+    def tally(self, chunk: Chunk, status: NDArray[Any]) -> Tally:
+        return tally(status.reshape(-1), partial(self._places, chunk))
+
+    @cached_property
+    def batch(self) -> int:
+        """The points of one call to the kernel."""
+        entries = [math.prod(variable.inner.values()) for variable in self.layout.having("point")]
+        return max(_SMALLEST_BATCH, BATCH_VALUES // (sum(entries) + self.layout.band_width))
+
+    def _place(
+        self, results: Results, arrays: Arrays, points: int, rows: slice
+    ) -> list[NDArray[np.float64]]:
+        """Copy results to their rows; return those meant for bands, each (row, time x groups)."""
+        values, banded = iter(results.values), []
+        for output in self.layout.study._outputs:
+            members = [next(values) for _ in output.expressions]
+            joined = members[0] if len(members) == 1 else np.stack(members, axis=-1)
+            joined = joined.reshape(len(results.status), -1)
+            if output.kind == "bands":
+                banded.append(joined)
+            else:
+                arrays[output.name].reshape(points, -1)[rows] = joined
+        arrays["status"].reshape(-1)[rows] = results.status
+        if self.layout.study._problem.solver.record:
+            arrays["solver_method"].reshape(-1)[rows] = results.method
+            arrays["solver_steps"].reshape(-1)[rows] = results.steps
+        return banded
+
+    def _columns(self, chunk: Chunk) -> Columns:
+        return self.layout.study._space.columns(tuple(chunk.block.values()))
+
+    def _places(self, chunk: Chunk) -> Arrays:
+        places: Arrays = self._columns(chunk)
+        if SCENARIO in places:
+            labels = self.layout.labels["scenario"].values
+            places["scenario"] = labels[places.pop(SCENARIO).astype(int)]
+        return places

@@ -1,0 +1,55 @@
+"""Run chunks on Dask's threads. The kernels release the GIL, so threads use every core."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.engine.job import Job, Outcome
+
+_T = TypeVar("_T")
+# The graph is built this many tasks a thread at a time, so memory does not grow with the study.
+_TASKS_PER_THREAD = 256
+
+
+def run_on_threads(
+    job: Job,
+    task: Callable[[int], Outcome],
+    numbers: NDArray[np.int64],
+    workers: int,
+    report: Callable[[Outcome], None],
+) -> None:
+    from dask.threaded import get
+
+    def finished(key: Any, outcome: Outcome, *_: Any) -> None:
+        report(outcome)
+
+    with _pool(job, workers) as pool:
+        wave = workers * _TASKS_PER_THREAD
+        for start in range(0, len(numbers), wave):
+            # Of tasks that are otherwise alike, Dask starts the one with the highest key.
+            graph = {
+                ("chunk", f"{wave - position:09}"): (partial(task, int(number)),)
+                for position, number in enumerate(numbers[start : start + wave])
+            }
+            get(graph, list(graph), pool=pool, callbacks=[(None, None, None, finished, None)])
+
+
+def interruptibly(job: Job, work: Callable[[], _T]) -> _T:
+    """Do work on another thread: one that is inside a kernel does not hear Ctrl-C."""
+    with _pool(job, 1) as pool:
+        return pool.submit(work).result()
+
+
+@contextmanager
+def _pool(job: Job, workers: int) -> Iterator[ThreadPoolExecutor]:
+    with ThreadPoolExecutor(workers, thread_name_prefix="sweep") as pool:
+        try:
+            yield pool
+        except BaseException:
+            job.stop()
+            raise

@@ -1,0 +1,78 @@
+"""Show how far a run has come: a bar on a terminal or in a notebook, plain lines in a log."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from sweep.engine import units
+from sweep.engine.job import Outcome
+
+_FIRST_LINE_SECONDS, _LONGEST_SILENCE_SECONDS = 2.0, 60.0
+
+
+class Meter:
+    """Adds up outcomes. The rate leaves out the points that an earlier run had finished."""
+
+    def __init__(self, points: int) -> None:
+        self.points = points
+        self.total = Outcome()
+        self._began = time.monotonic()
+
+    def add(self, outcome: Outcome) -> None:
+        self.total += outcome
+        if self.total.reused == self.total.tally.points:
+            self._began = time.monotonic()
+
+    def line(self) -> str:
+        tally = self.total.tally
+        parts = [f"{100 * tally.points // max(self.points, 1)}%"]
+        parts.append(f"{tally.points:,} of {units.counted(self.points, 'point')}")
+        if computed := tally.points - self.total.reused:
+            rate = computed / max(time.monotonic() - self._began, 1e-9)
+            parts.append(units.rate(rate))
+            parts.append(f"{units.duration((self.points - tally.points) / rate)} left")
+        if tally.failed:
+            parts.append(f"{tally.failed:,} failed")
+        return "  ".join(parts)
+
+
+@contextmanager
+def showing(meter: Meter, progress: bool | None) -> Iterator[Callable[[Outcome], None]]:
+    """A function to call with each outcome. `progress` None shows a bar or nothing."""
+    watched = sys.stderr.isatty() or "ipykernel" in sys.modules
+    if progress is False or not (progress or watched):
+        yield meter.add
+    elif watched:
+        yield from _bar(meter)
+    else:
+        yield _lines(meter)
+
+
+def _bar(meter: Meter) -> Iterator[Callable[[Outcome], None]]:
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, SpinnerColumn
+
+    columns = (SpinnerColumn(), BarColumn(20), "{task.description}")
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(meter.line(), total=meter.points)
+
+        def report(outcome: Outcome) -> None:
+            meter.add(outcome)
+            bar.update(task, completed=meter.total.tally.points, description=meter.line())
+
+        yield report
+
+
+def _lines(meter: Meter) -> Callable[[Outcome], None]:
+    """Lines come ever more seldom, so that a long run's log stays short."""
+    due, pause = 0.0, _FIRST_LINE_SECONDS
+
+    def report(outcome: Outcome) -> None:
+        nonlocal due, pause
+        meter.add(outcome)
+        if time.monotonic() >= due:
+            print(meter.line(), file=sys.stderr, flush=True)
+            due, pause = time.monotonic() + pause, min(1.5 * pause, _LONGEST_SILENCE_SECONDS)
+
+    return report

@@ -1,0 +1,133 @@
+"""The stages of a run: check and plan it, make its destination, and see to its chunks."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.engine import claims, limits
+from sweep.engine.allocation import usable_cores
+from sweep.engine.destination import Destination, Memory
+from sweep.engine.failures import Tally
+from sweep.engine.files import files_at
+from sweep.engine.job import Job, Outcome
+from sweep.engine.layout import Layout
+from sweep.engine.local import interruptibly, run_on_threads
+from sweep.engine.plan import choose_chunking
+from sweep.engine.progress import Meter, showing
+from sweep.engine.store import Store
+from sweep.errors import StudyError, listing
+from sweep.study.study import Study
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+class Runner:
+    """Making one checks the study against the limits and the store, and writes nothing."""
+
+    def __init__(
+        self, study: Study, store: Any, chunk_size: int | None = None, overwrite: bool = False
+    ) -> None:
+        check_count("the chunk size", chunk_size)
+        self.layout = layout = Layout(study)
+        self.job = Job(layout)
+        limits.check_study(layout)
+        self.files = None if store is None else files_at(store)
+        self._claim = None
+        self.existing: Store | None = None
+        if self.files is None:
+            limits.check_cube_fits(layout)
+        else:
+            claims.check_names(layout)
+            self._claim = claims.find_claim(self.files)
+            if self._claim and not overwrite:
+                self.existing = claims.join(self.files, layout, self._claim)
+            elif not self._claim:
+                limits.check_disk(self.files, layout.nbytes)
+        if self.existing:
+            self.chunking = self.existing.chunking
+        else:
+            self.chunking = interruptibly(self.job, partial(choose_chunking, self.job, chunk_size))
+        limits.check_chunking(layout, self.chunking)
+        self.share_left = self._check_room()
+
+    def _check_room(self) -> float:
+        """Returns the share of the chunks that are still to run."""
+        if self.files is None:
+            return 1.0
+        with self.files.explained(StudyError):
+            left = 1 - float(self.existing.marked().mean()) if self.existing else 1.0
+            needed = left * limits.store_bytes(self.layout, self.chunking)
+            if self._claim and not self.existing:
+                needed -= self.files.used_bytes()
+            limits.check_disk(self.files, needed)
+        return left
+
+    def threads(self, workers: int | None) -> int:
+        check_count("the number of workers", workers)
+        wanted = workers or usable_cores()
+        return limits.affordable_workers(self.layout, self.chunking, wanted, bool(workers))
+
+    def prepare(self) -> Destination:
+        if self.files is None:
+            return Memory(self.layout, self.chunking)
+        if self.existing is None:
+            self.existing = claims.create(self.files, self.layout, self.chunking, self._claim)
+            self.chunking = self.existing.chunking
+        with self.files.explained():
+            self.existing.furnish()
+        return self.existing
+
+    def run(
+        self,
+        workers: int | None = None,
+        client: Client | None = None,
+        shard: tuple[int, int] = (0, 1),
+        progress: bool | None = None,
+    ) -> tuple[Destination, Outcome]:
+        """See to every `shard[1]`th chunk, from number `shard[0]`."""
+        if client is None:
+            threads = self.threads(workers)
+        elif workers is not None:
+            raise StudyError("a cluster has its own workers\nLeave out the number of workers.")
+        else:
+            from sweep.engine import cluster
+
+            cluster.check_versions(client)
+        destination = self.prepare()
+        with destination.explained():
+            numbers = _order(destination, shard)
+            meter = Meter(destination.chunking.points_in(numbers))
+            with showing(meter, progress) as report:
+                if client is None:
+                    task = partial(self.job.run_chunk, destination)
+                    run_on_threads(self.job, task, numbers, threads, report)
+                else:
+                    cluster.run_on_cluster(client, destination, numbers, report)
+            if isinstance(destination, Store):
+                destination.close()
+        return destination, meter.total
+
+
+def check_count(what: str, count: Any) -> None:
+    whole = isinstance(count, int | np.integer) and not isinstance(count, bool)
+    if count is not None and not (whole and count >= 1):
+        raise StudyError(f"{what} should be a whole number of at least 1, not {count!r}")
+
+
+def failure_notice(layout: Layout, tally: Tally) -> str:
+    bands = [band.name for band in layout.having("cell")]
+    left_out = f"\nThe failed points are left out of the bands {listing(bands)}." if bands else ""
+    return tally.describe() + left_out
+
+
+def _order(destination: Destination, shard: tuple[int, int]) -> NDArray[np.int64]:
+    """The shard's chunks; first those that only need checking, so the time left is known early."""
+    numbers = np.arange(shard[0], len(destination.chunking), shard[1])
+    if isinstance(destination, Store):
+        numbers = numbers[np.argsort(~destination.marked()[numbers], kind="stable")]
+    return numbers

@@ -1,0 +1,150 @@
+"""The chunks of a Zarr store. docs/store.md gives the format."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import AbstractContextManager
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.engine import encoding
+from sweep.engine.chunks import Chunk, Chunking
+from sweep.engine.destination import Destination
+from sweep.engine.files import RECORDS, Files
+from sweep.engine.layout import Arrays, Layout, Variable
+from sweep.errors import RunError
+
+CLAIM = f"{RECORDS}/zarr.json"
+SUMMARIES = f"{RECORDS}/bands"
+
+
+class Store(Destination):
+    """`identity` is what the store's claim says for as long as it holds this study."""
+
+    def __init__(self, layout: Layout, chunking: Chunking, files: Files, identity: str) -> None:
+        super().__init__(layout, chunking)
+        self.files = files
+        self.identity = identity
+
+    def furnish(self) -> None:
+        """Write the metadata and labels that are missing or damaged. Many may do so at once."""
+        members = dict(self._documents())
+        for name, document in members.items():
+            self._describe(f"{name}/zarr.json", document)
+        for dim, labels in self.layout.labels.items():
+            key = encoding.chunk_key(dim, [0])
+            if encoding.unseal(self.files.read(key)) is None:
+                self.files.write(key, encoding.encode(labels.values))
+        self._describe("zarr.json", encoding.group_document(self.layout.attrs, members))
+
+    def _describe(self, key: str, document: encoding.Document) -> None:
+        if encoding.attributes(self.files.read(key)) is None:
+            self.files.write(key, encoding.to_json(document))
+
+    def _documents(self) -> Iterator[tuple[str, encoding.Document]]:
+        for dim, labels in self.layout.labels.items():
+            shape, dtype = labels.values.shape, labels.values.dtype
+            yield dim, encoding.array_document([dim], shape, shape, dtype, labels.attrs)
+        for name, variable in self.layout.variables.items():
+            yield name, self._document(variable)
+
+    def _document(self, variable: Variable) -> encoding.Document:
+        attrs = dict(variable.attrs)
+        draws = self.layout.having("draw")
+        if draws and variable.per == "point":
+            attrs["coordinates"] = " ".join(draw.name for draw in draws)
+        return encoding.array_document(
+            variable.dims,
+            variable.shape,
+            self.chunking.shape_of(variable),
+            np.dtype(variable.dtype),
+            attrs,
+            _is_compressed(variable),
+        )
+
+    def explained(self) -> AbstractContextManager[None]:
+        return self.files.explained()
+
+    def close(self) -> None:
+        """Settle what runs that were killed, or that ran side by side, may have left."""
+        left = [key.rpartition("/")[2] for key in self.files.keys_below(SUMMARIES)]
+        chunks = [self.chunking[int(number)] for number in left if number.isdecimal()]
+        for row, chunk in {self.chunking.row(chunk): chunk for chunk in chunks}.items():
+            if self.has_bands(chunk):
+                self._drop_summaries(row)
+            else:
+                self.merge_bands(chunk)
+        if self.marked().all():
+            self.files.tidy()
+
+    def is_current(self) -> bool:
+        claim = encoding.attributes(self.files.read(CLAIM)) or {}
+        return claim.get("identity") == self.identity
+
+    def marked(self) -> NDArray[np.bool_]:
+        """For each chunk, whether it has a status file. Its files may still be damaged."""
+        counts = tuple(self.chunking.counts.values())
+        marked = np.zeros(counts, bool)
+        if not counts:
+            return np.array([self.files.exists("status/c")])
+        for key in self.files.keys_below("status/c"):
+            index = key.split("/")[2:]
+            if len(index) == len(counts) and all(
+                part.isdecimal() and int(part) < count
+                for part, count in zip(index, counts, strict=True)
+            ):
+                marked[tuple(map(int, index))] = True
+        return marked.reshape(-1)
+
+    def status(self, chunk: Chunk) -> NDArray[Any] | None:
+        """The chunk's statuses, whatever the state of its other files."""
+        data = self._read(chunk, self.layout.variables["status"])
+        return None if data is None else encoding.decompress(data, "uint8")[: chunk.points]
+
+    def finished(self, chunk: Chunk) -> NDArray[Any] | None:
+        status = self.status(chunk)
+        if status is None or not all(self._read(chunk, v) for v in self.owned(chunk)):
+            return None
+        # In this order, because the bands are written before their summaries are removed.
+        if self.merges and not (self._summary(chunk.number) or self.has_bands(chunk)):
+            return None
+        return status
+
+    def has_bands(self, chunk: Chunk) -> bool:
+        return all(self._read(chunk, band) for band in self.layout.having("cell"))
+
+    def _read(self, chunk: Chunk, variable: Variable) -> bytes | None:
+        return encoding.unseal(self.files.read(_key(chunk, variable)))
+
+    def _put(self, chunk: Chunk, arrays: Arrays, summary: bytes | None) -> None:
+        if not self.is_current():
+            raise RunError(f"{self.files.name} was replaced or removed during the run")
+        if summary is not None:
+            self.files.write(f"{SUMMARIES}/{chunk.number}", encoding.seal(summary))
+        for name, variable in self.layout.variables.items():
+            if name in arrays:
+                whole = encoding.pad(arrays[name], self.chunking.shape_of(variable), variable.fill)
+                data = encoding.encode(whole, _is_compressed(variable))
+                self.files.write(_key(chunk, variable), data)
+
+    def _has_summary(self, number: int) -> bool:
+        return self.files.exists(f"{SUMMARIES}/{number}")
+
+    def _summary(self, number: int) -> bytes | None:
+        return encoding.unseal(self.files.read(f"{SUMMARIES}/{number}"))
+
+    def _drop_summaries(self, row: range) -> None:
+        for number in row:
+            self.files.remove(f"{SUMMARIES}/{number}")
+
+
+def _key(chunk: Chunk, variable: Variable) -> str:
+    index = [chunk.index[dim] for dim in variable.outer] + [0] * len(variable.inner)
+    return encoding.chunk_key(variable.name, index)
+
+
+def _is_compressed(variable: Variable) -> bool:
+    """Random draws hardly shrink, and there are often more of them than of results."""
+    return variable.per != "draw"

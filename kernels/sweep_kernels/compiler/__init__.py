@@ -1,0 +1,1 @@
+"""From routines and programs to cached machine code."""

@@ -1,0 +1,203 @@
+"""Teach Numba the classes of `lanes` and `memory`, and compile routines to a template.
+
+A template is LLVM bitcode in which the model's sizes and programs are still unknown symbols.
+Numba's front end takes seconds, so it runs once for all models; each model then only needs LLVM.
+"""
+
+import operator
+from collections.abc import Callable
+from contextvars import ContextVar
+from functools import cache
+from typing import Any, get_type_hints
+
+from llvmlite import binding as llvm
+from numba import types
+from numba.core import compiler
+from numba.core.codegen import AOTCodeLibrary
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.imputils import (
+    lower_builtin,
+    lower_constant,
+    lower_getattr_generic,
+    lower_setattr_generic,
+)
+from numba.core.registry import cpu_target
+from numba.core.typing.templates import (
+    AbstractTemplate,
+    AttributeTemplate,
+    infer_getattr,
+    infer_global,
+)
+from numba.extending import models, register_model, typeof_impl
+
+from sweep_kernels.compiler.markers import Marked
+from sweep_kernels.lanes import Value, emitting
+from sweep_kernels.memory import Constants, Record, fields
+
+_SCALARS = {int: types.int64, float: types.float64, bool: types.boolean, type(None): types.none}
+_width: ContextVar[int] = ContextVar("width")
+
+
+class _ValueType(types.Type):
+    def __init__(self, face: type[Value]) -> None:
+        self.face, self.width = face, _width.get()
+        super().__init__(f"{face.__module__}.{face.__name__}x{self.width}")
+
+
+@register_model(_ValueType)
+class _ValueModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _ValueType) -> None:
+        super().__init__(manager, kind, kind.face.llvm_type(kind.width))
+
+
+@typeof_impl.register(Constants)
+def _type_of_constants(value: Constants, context: Any) -> Any:
+    return _ValueType(type(value))
+
+
+@lower_constant(_ValueType)
+def _lower_constants(context: Any, builder: Any, kind: _ValueType, value: Constants) -> Any:
+    return context.get_constant_null(kind)
+
+
+def _numba_type(annotation: Any) -> Any:
+    return _SCALARS.get(annotation) or _ValueType(annotation)
+
+
+def _result_type(function: Callable[..., Any]) -> Any:
+    return _numba_type(get_type_hints(function)["return"])
+
+
+def _emit(function: Callable[..., Any], context: Any, builder: Any, kinds: Any, args: Any) -> Any:
+    faces = [
+        kind.face(arg) if isinstance(kind, _ValueType) else arg
+        for kind, arg in zip(kinds, args, strict=True)
+    ]
+    with emitting(builder, _width.get()):
+        result = function(*faces)
+    return context.get_dummy_value() if result is None else getattr(result, "llvm", result)
+
+
+def _plain(kinds: Any) -> tuple[Any, ...]:
+    return tuple(types.unliteral(kind) for kind in kinds)
+
+
+def _register_operator(operation: Callable[..., Any], name: str, arity: int) -> None:
+    def method(kinds: Any) -> Any:
+        if isinstance(kinds[0], _ValueType):
+            return getattr(kinds[0].face, f"__{name}__", None)
+        if isinstance(kinds[-1], _ValueType):
+            return getattr(kinds[-1].face, f"__r{name}__", None)
+        return None
+
+    @infer_global(operation)
+    class Typing(AbstractTemplate):
+        def generic(self, kinds: Any, keywords: Any) -> Any:
+            found = method(kinds)
+            return found and _result_type(found)(*_plain(kinds))
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        order = 1 if isinstance(signature.args[0], _ValueType) else -1
+        kinds = signature.args
+        return _emit(method(kinds), context, builder, kinds[::order], args[::order])
+
+    lower_builtin(operation, _ValueType, *[types.Any] * (arity - 1))(lower)
+    if arity == 2:
+        lower_builtin(operation, types.Number, _ValueType)(lower)
+
+
+for _name in ("add", "sub", "mul", "truediv", "and", "or", "xor", "lshift", "rshift"):
+    _register_operator(getattr(operator, f"__{_name}__"), _name, 2)
+    _register_operator(getattr(operator, f"__i{_name}__"), _name, 2)
+for _name in ("lt", "le", "gt", "ge", "getitem"):
+    _register_operator(getattr(operator, _name), _name, 2)
+for _operation in (operator.neg, operator.invert, abs, len):
+    _register_operator(_operation, _operation.__name__, 1)
+_register_operator(operator.setitem, "setitem", 3)
+
+
+@infer_getattr
+class _Fields(AttributeTemplate):
+    key = _ValueType
+
+    def generic_resolve(self, kind: _ValueType, name: str) -> Any:
+        known = fields(kind.face) if issubclass(kind.face, Record) else {}
+        return _numba_type(known[name]) if name in known else None
+
+
+@lower_getattr_generic(_ValueType)
+def _read(context: Any, builder: Any, kind: Any, value: Any, name: str) -> Any:
+    return _emit(lambda record: record.read(name), context, builder, [kind], [value])
+
+
+@lower_setattr_generic(_ValueType)
+def _write(context: Any, builder: Any, signature: Any, args: Any, name: str) -> None:
+    _emit(lambda record, value: record.write(name, value), context, builder, signature.args, args)
+
+
+class _Unoptimised(AOTCodeLibrary):
+    """Optimising before the sizes are known would unroll the loops for the wrong lengths."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+@cache
+def _compile(marked: Marked, kinds: tuple[Any, ...], width: int, inline: bool = True) -> Any:
+    flags = compiler.Flags()
+    flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
+    flags.no_rewrites, flags.forceinline, flags.error_model = True, inline, "numpy"
+    typing, target = cpu_target.typing_context, cpu_target.target_context
+    library = _Unoptimised(target.codegen(), marked.function.__name__)
+    result = compiler.compile_extra(
+        typing, target, marked.function, kinds, None, flags, {}, library=library
+    )
+    library._ensure_finalized()
+    return result
+
+
+@cache
+def callable_type(marked: Marked) -> Any:
+    """The Numba type of a routine or a primitive."""
+
+    class Typing(AbstractTemplate):
+        key = marked
+
+        def generic(self, kinds: Any, keywords: Any) -> Any:
+            if marked.is_routine:
+                return _compile(marked, _plain(kinds), _width.get()).signature
+            return _result_type(marked.function)(*_plain(kinds))
+
+    @lower_builtin(marked, types.VarArg(types.Any))
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        if not marked.is_routine:
+            return _emit(marked.function, context, builder, signature.args, args)
+        callee = _compile(marked, signature.args, _width.get())
+        context.add_linking_libs([callee.library])
+        return context.call_internal_no_propagate(builder, callee.fndesc, signature, args)[1]
+
+    return types.Function(Typing)
+
+
+def compile_template(entries: dict[str, Marked], width: int) -> bytes:
+    """Bitcode that defines each routine under its key, with Numba's calling convention."""
+    token = _width.set(width)
+    try:
+        with global_compiler_lock:
+            module = llvm.parse_assembly("")
+            for name, marked in entries.items():
+                hints = get_type_hints(marked.function)
+                kinds = tuple(_numba_type(hints[arg]) for arg in hints if arg != "return")
+                result = _compile(marked, kinds, width, inline=False)
+                part = result.library._final_module.clone()
+                part.get_function(result.fndesc.llvm_func_name).name = name
+                module.link_in(part)
+            return bytes(module.as_bitcode())
+    finally:
+        _width.reset(token)

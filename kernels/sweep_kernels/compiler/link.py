@@ -1,0 +1,130 @@
+"""Join templates, programs and constants into one kernel, optimise it whole, and load it."""
+
+from __future__ import annotations
+
+import ctypes
+import threading
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache
+from importlib import import_module
+from typing import Any
+
+from llvmlite import binding as llvm
+
+from sweep_kernels.compiler.cache import cached
+from sweep_kernels.compiler.target import Target, current_target
+from sweep_kernels.program import Program, emit_programs
+
+ENTRY = "kernel"
+
+# LLVM's context is not thread-safe, and threads that want one kernel should compile it once.
+_lock = threading.RLock()
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """All that decides a kernel's code.
+
+    Attributes:
+        templates: Each is "module:name" of a dict of routines by symbol. One symbol is ENTRY, a
+            routine that takes an `Arguments` record; the others are inlined into their callers.
+        programs: Generated functions by symbol, which routines reach through `program.caller`.
+        constants: From `Constants.define`.
+    """
+
+    templates: tuple[str, ...]
+    programs: tuple[tuple[str, Program], ...]
+    constants: str
+    width: int
+    target: Target = field(default_factory=current_target)
+
+
+class Kernel:
+    """Loaded machine code. Calling it releases the GIL."""
+
+    def __init__(self, machine_code: bytes, target: Target) -> None:
+        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target.machine())
+        self._engine.add_object_file(llvm.ObjectFileRef.from_data(machine_code))
+        self._engine.finalize_object()
+        # Numba's convention: where to put the result, where to put an exception, the arguments.
+        signature = ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_void_p] * 3)
+        self._function = signature(self._engine.get_function_address(ENTRY))
+
+    def __call__(self, arguments: ctypes.Structure) -> None:
+        result, exception = ctypes.c_void_p(), ctypes.c_void_p()
+        self._function(*map(ctypes.addressof, (result, exception, arguments)))
+
+
+def load_kernel(recipe: Recipe) -> Kernel:
+    with _lock:
+        return _load(recipe)
+
+
+@lru_cache(maxsize=64)
+def _load(recipe: Recipe) -> Kernel:
+    def build() -> bytes:
+        return bytes(recipe.target.machine().emit_object(_optimised(recipe)))
+
+    return Kernel(cached(repr(recipe), build), recipe.target)
+
+
+def assembly(recipe: Recipe) -> str:
+    with _lock:
+        return str(recipe.target.machine().emit_assembly(_optimised(recipe)))
+
+
+def _optimised(recipe: Recipe) -> Any:
+    machine = recipe.target.machine()
+    parts = [llvm.parse_bitcode(_template(name, recipe.width)) for name in recipe.templates]
+    parts.append(llvm.parse_assembly(emit_programs(dict(recipe.programs), recipe.width)))
+    module = llvm.parse_assembly(recipe.constants)
+    for part in (module, *parts):
+        part.triple, part.data_layout = recipe.target.triple, str(machine.target_data)
+    for part in parts:
+        module.link_in(part)
+    _hide_all_but(module, {ENTRY: None})
+    # The sizes are folded first, so that the stack arrays have fixed lengths when inlining starts.
+    _run(module, machine, _passes("sccp", "simplify_cfg", "instruction_combine"))
+    _run(module, machine, lambda builder: builder.getModulePassManager())
+    return module
+
+
+def _template(name: str, width: int) -> bytes:
+    def build() -> bytes:
+        from sweep_kernels.compiler.bridge import compile_template
+
+        home, _, attribute = name.partition(":")
+        entries = getattr(import_module(home), attribute)
+        module = llvm.parse_bitcode(compile_template(entries, width))
+        _hide_all_but(module, entries)
+        tidy = ("always_inliner", "global_dead_code_eliminate", "sroa", "instruction_combine")
+        _run(module, current_target().machine(), _passes(*tidy, "simplify_cfg", "sroa"))
+        for symbol in entries.keys() - {ENTRY}:
+            module.get_function(symbol).add_function_attribute("alwaysinline")
+        return bytes(module.as_bitcode())
+
+    return cached(f"{name} {width} {current_target().triple}", build)
+
+
+def _hide_all_but(module: Any, kept: Mapping[str, Any]) -> None:
+    for symbol in (*module.functions, *module.global_variables):
+        if not symbol.is_declaration and symbol.name not in kept:
+            symbol.linkage = "internal"
+
+
+def _passes(*names: str) -> Callable[[Any], Any]:
+    def manager(builder: Any) -> Any:
+        passes = llvm.create_new_module_pass_manager()
+        for name in names:
+            getattr(passes, f"add_{name}_pass")()
+        return passes
+
+    return manager
+
+
+def _run(module: Any, machine: Any, manager: Callable[[Any], Any]) -> None:
+    options = llvm.create_pipeline_tuning_options(speed_level=3)
+    options.loop_vectorization = options.slp_vectorization = options.loop_interleaving = False
+    builder = llvm.create_pass_builder(machine, options)
+    manager(builder).run(module, builder)

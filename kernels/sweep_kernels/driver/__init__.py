@@ -1,0 +1,1 @@
+"""The one loop that takes lanes from start to end, whatever the stepper."""

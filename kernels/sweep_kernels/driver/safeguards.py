@@ -1,0 +1,125 @@
+"""Notice what the error estimate cannot: states that go negative, get lost, or run away."""
+
+from sweep_kernels.compiler.markers import routine
+from sweep_kernels.driver.control import HUGE_ERROR, TINY, shortest_step
+from sweep_kernels.driver.frame import (
+    EPSILON,
+    NEGATIVE,
+    NOT_FINITE,
+    STOP,
+    Frame,
+    end_lanes,
+    shape,
+)
+from sweep_kernels.driver.switches import count_chatter
+from sweep_kernels.lanes import (
+    Mask,
+    any_lane,
+    copysign,
+    everywhere,
+    fma,
+    is_finite,
+    larger,
+    smaller,
+    splat,
+    where,
+)
+from sweep_kernels.status import Status
+
+_LOST, _BLOW_UP = float(Status.LOST_BELOW_TOLERANCE), float(Status.BLOW_UP)
+_STEP_TOO_SMALL = float(Status.STEP_TOO_SMALL)
+# How many times `atol` a state may sink below zero.
+_DEEPEST = 30.0
+
+
+@routine
+def refuse_negative(w: Frame) -> None:
+    """A step may sink a state below zero by `atol` at most.
+
+    So an overshoot is retried and stays harmless, while a state that really goes negative keeps
+    sinking, step after step, until it gets its status. Nothing is ever clipped.
+    """
+    lowest, h = splat(0.0), w.t_new - w.t
+    for j in range(len(shape.nonnegative)):
+        i = shape.nonnegative[j]
+        # A dip and recovery within the step would take the tangent below zero by halfway.
+        lowest = smaller(smaller(fma(0.5 * h, w.f[i], w.y[i]), w.y_new[i]), lowest)
+    w.dipped = everywhere(False)
+    suspects = w.accepted & (lowest < -w.atol)
+    if not any_lane(suspects):
+        return
+    sunk = everywhere(False)
+    for j in range(len(shape.nonnegative)):
+        i = shape.nonnegative[j]
+        y, y_new, f, f_new = w.y[i], w.y_new[i], w.f[i], w.f_new[i]
+        turn = f / (f - f_new)
+        cubic = (
+            y
+            + turn * (y_new - y)
+            + turn
+            * (turn - 1.0)
+            * ((1.0 - 2.0 * turn) * (y_new - y) + (turn - 1.0) * h * f + turn * h * f_new)
+        )
+        bottom = where((f < 0.0) & (f_new > 0.0) & ~w.cut, smaller(cubic, y_new), y_new)
+        # A switch at zero is only found to within the round-off of its time.
+        slack = where(w.cut, 64.0 * EPSILON * (abs(y) + abs(f) * (abs(w.t) + w.h)), 0.0)
+        w.dipped |= suspects & (bottom < smaller(y, 0.0) - w.atol - slack)
+        sunk |= (y_new < -_DEEPEST * w.atol - slack) & (y_new < y)
+    w.accepted &= ~w.dipped
+    w.cut &= ~w.dipped
+    w.next_h = where(w.dipped, 0.3 * h, w.next_h)
+    w.last_error = where(w.dipped, 1.0, w.last_error)
+    end_lanes(w, w.accepted & suspects & sunk, NEGATIVE)
+
+
+@routine
+def watch_floor(w: Frame) -> None:
+    """Below the floor a state has no relative accuracy. That only matters if it grows again.
+
+    Growth from zero goes as a power of the time gone by, and that power is at most
+    `growth_limit`. Anything faster is a state multiplying itself, and its error with it.
+    """
+    lowest = abs(w.y[0])
+    for i in range(1, shape.dynamic):
+        lowest = smaller(abs(w.y[i]), lowest)
+    if not any_lane(w.accepted & (lowest < w.floor)):
+        return
+    age, is_lost = w.t - w.job.start, everywhere(False)
+    for i in range(shape.dynamic):
+        size, sign = abs(w.y[i]), copysign(1.0, w.y[i])
+        is_low = (size < w.floor) & (size > 1e3 * TINY)
+        grows = (sign * w.f[i] * age > shape.growth_limit * size) & (sign * w.f_new[i] > 0.0)
+        # An inflow that swamps the old value also swamps its error.
+        is_lost |= is_low & grows & (sign * w.y_new[i] < 1e4 * size) & (sign * w.y_new[i] > 0.0)
+        # Held just above underflow, a state can still show that it grows.
+        is_fading = (abs(w.y_new[i]) < TINY) & (size >= TINY)
+        w.y_new[i] = where(is_fading, sign * TINY, w.y_new[i])
+    end_lanes(w, w.accepted & is_lost, _LOST)
+
+
+@routine
+def handle_collapse(w: Frame, lanes: Mask) -> Mask:
+    """Deal with lanes whose step has shrunk to nothing; return those that were pushed on."""
+    met_nan = lanes & (w.error > HUGE_ERROR)
+    shortest = shortest_step(w.t)
+    explodes, has_rate = everywhere(False), everywhere(True)
+    for i in range(shape.states):
+        # It grows, by a thousandth of itself or more within the next million shortest steps.
+        growth = w.f[i] * copysign(1e6 * shortest, w.y[i])
+        explodes |= ((growth > 1e-3 * abs(w.y[i])) & (abs(w.y[i]) > 1e12 * w.atol)) | (
+            abs(w.y[i]) > 1e290
+        )
+        has_rate &= is_finite(w.f[i])
+    end_lanes(w, lanes & w.dipped, NEGATIVE)
+    end_lanes(w, lanes & explodes, _BLOW_UP)
+    pushed = met_nan & has_rate & everywhere(shape.guards > 0)
+    end_lanes(w, met_nan & ~pushed, NOT_FINITE)
+    end_lanes(w, lanes & ~pushed, _STEP_TOO_SMALL)
+    if shape.guards > 0:
+        # In `sqrt(x) if x > 0 else 0` no step can pass the switch, but a straight line can.
+        t = smaller(fma(16.0, larger(w.h, shortest), w.t), w.slots[STOP])
+        for i in range(shape.states):
+            w.y[i] = where(pushed, fma(t - w.t, w.f[i], w.y[i]), w.y[i])
+        w.t, w.next_h = where(pushed, t, w.t), where(pushed, 1e3 * shortest, w.next_h)
+        count_chatter(w, pushed, NOT_FINITE)
+    return pushed

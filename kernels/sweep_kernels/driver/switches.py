@@ -1,0 +1,148 @@
+"""End a step where a guard turns negative, and move lanes across switches and events."""
+
+from sweep_kernels.compiler.markers import routine
+from sweep_kernels.driver.frame import (
+    EPSILON,
+    NOT_FINITE,
+    Frame,
+    blend,
+    end_lanes,
+    guards,
+    method,
+    rate,
+    settle,
+    shape,
+)
+from sweep_kernels.driver.windows import (
+    MOST_WINDOWS,
+    NARROWEST_WINDOW,
+    interpolate,
+    misfit,
+    next_window,
+    node,
+    to_bernstein,
+)
+from sweep_kernels.lanes import (
+    Lanes,
+    Mask,
+    any_lane,
+    everywhere,
+    is_finite,
+    larger,
+    smaller,
+    splat,
+    where,
+)
+from sweep_kernels.status import Status
+
+_CHATTERING = float(Status.CHATTERING)
+_MOST_EVENTS_AT_ONCE = 10_000
+# Switches closer together than this share of the time gone by make no headway.
+_NO_HEADWAY = 1e-9
+
+
+@routine
+def cut_at_first_switch(w: Frame) -> None:
+    low, high, searching = splat(0.0), splat(1.0), w.accepted
+    cut_low, cut_high = low, high
+    windows = 0
+    while any_lane(searching):
+        windows += 1
+        for index in range(method.degree + 1):
+            time = interpolate(w, node(low, high, index), shape.guard_states)
+            guards(time, w.y_between, w.slots, w.job.shared, w.samples + index * shape.guards)
+        is_plain, ends_negative = _classify(w, searching)
+        is_plain |= (high - low < NARROWEST_WINDOW) | everywhere(windows > MOST_WINDOWS)
+        found = searching & is_plain & ends_negative
+        w.cut |= found
+        cut_low, cut_high = where(found, low, cut_low), where(found, high, cut_high)
+        low, high = next_window(low, high, is_plain)
+        high = smaller(high, 1.0)
+        searching &= ~found & (low < 1.0)
+    if any_lane(w.cut):
+        w.reach = where(w.cut, _just_past_root(w, cut_low, cut_high), 1.0)
+        time = interpolate(w, w.reach, shape.dense_states)
+        w.t_new = where(w.cut, smaller(time, w.t_new), w.t_new)
+        blend(w.cut, w.y_between, w.y_new, shape.states)
+
+
+@routine
+def _classify(w: Frame, searching: Mask) -> tuple[Mask, Mask]:
+    """Where each guard stays clear of zero or falls steadily, and where one ends below it."""
+    is_plain, ends_negative = everywhere(True), everywhere(False)
+    degree = method.degree
+    for g in range(shape.guards):
+        to_bernstein(w, w.samples + g, shape.guards)
+        margin = misfit(w.samples + g, shape.guards, shape.curved_guards[g])
+        first, last = w.bernstein[0], w.bernstein[degree]
+        may_touch, may_rise = last < 0.0, everywhere(False)
+        for j in range(1, degree + 1):
+            may_rise |= w.bernstein[j] + margin > w.bernstein[j - 1]
+            if j < degree:
+                may_touch |= w.bernstein[j] < margin
+        is_plain &= ~(may_touch & may_rise)
+        ends_negative |= last < 0.0
+        # Puts the guards that cross on one scale, and leaves the others out.
+        weight = where(last < 0.0, larger(first, 0.0) - last, 0.0)
+        w.weights[g] = where(searching, weight, w.weights[g])
+    return is_plain, ends_negative
+
+
+@routine
+def _lowest_guard(w: Frame, share: Lanes) -> Lanes:
+    guards(interpolate(w, share, shape.guard_states), w.y_between, w.slots, w.job.shared, w.out)
+    lowest = splat(1e300)
+    for g in range(shape.guards):
+        lowest = where(w.weights[g] > 0.0, smaller(w.out[g] / w.weights[g], lowest), lowest)
+    return lowest
+
+
+@routine
+def _just_past_root(w: Frame, low: Lanes, high: Lanes) -> Lanes:
+    """The Illinois method. The guard is truly negative at the result, so `settle` sees it flip."""
+    at_low, at_high = larger(_lowest_guard(w, low), 0.0), _lowest_guard(w, high)
+    resolution = 2.0 * EPSILON * larger(abs(w.t) / w.h, 1.0)
+    last_side, rounds = splat(0.0), 0
+    searching = w.cut & (high - low > 2.0 * resolution)
+    while any_lane(searching):
+        rounds += 1
+        trial = low + (high - low) * (at_low / (at_low - at_high))
+        if rounds > 8 and rounds & 1:
+            trial = 0.5 * (low + high)
+        trial = smaller(larger(trial, low + resolution), high - resolution)
+        value = _lowest_guard(w, trial)
+        is_past, is_before = searching & (value < 0.0), searching & ~(value < 0.0)
+        at_low = where(is_before, value, where(last_side > 0.0, 0.5 * at_low, at_low))
+        at_high = where(is_past, value, where(last_side < 0.0, 0.5 * at_high, at_high))
+        low, high = where(is_before, trial, low), where(is_past, trial, high)
+        last_side = where(is_past, 1.0, -1.0)
+        searching &= high - low > 2.0 * resolution
+    return high
+
+
+@routine
+def cross(w: Frame, lanes: Mask) -> None:
+    """Bring these lanes into the regime that holds from now on, and get their new rate."""
+    n, firing, rounds = shape.states, lanes, 0
+    while shape.mutable_slots > 0 and any_lane(firing):
+        settle(w.t, w.y, w.slots, w.job.shared, w.out)
+        blend(firing, w.out, w.y, n)
+        blend(firing, w.out + n, w.slots, shape.mutable_slots)
+        firing &= w.out[n + shape.mutable_slots] > 0.0
+        rounds += 1
+        if rounds > _MOST_EVENTS_AT_ONCE:
+            end_lanes(w, firing, _CHATTERING)
+            break
+    rate(w.t, w.y, w.slots, w.job.shared, w.out)
+    blend(lanes, w.out, w.f, n)
+    for i in range(n):
+        end_lanes(w, lanes & ~is_finite(w.y[i]), NOT_FINITE)
+
+
+@routine
+def count_chatter(w: Frame, lanes: Mask, status: float) -> None:
+    is_stuck = w.t - w.last_switch <= _NO_HEADWAY * larger(w.t - w.job.start, w.h)
+    w.chatter = where(lanes, where(is_stuck, w.chatter + 1.0, 0.0), w.chatter)
+    w.last_switch = where(lanes, w.t, w.last_switch)
+    # Every guard may have its turn at one instant.
+    end_lanes(w, lanes & (w.chatter > 6.0 + 2.0 * shape.guards), status)

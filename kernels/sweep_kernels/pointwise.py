@@ -1,0 +1,89 @@
+"""Run one program at every point, with no time in it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep_kernels.compiler.link import ENTRY, Recipe, load_kernel
+from sweep_kernels.compiler.markers import primitive, routine
+from sweep_kernels.compiler.target import current_target
+from sweep_kernels.lanes import lane_count, lane_numbers, site, splat
+from sweep_kernels.memory import Arguments, Constants, Locals, Numbers, Rows, load, store
+from sweep_kernels.program import Program, caller
+
+Array = NDArray[np.float64]
+
+
+def stack_columns(columns: Sequence[Array], count: int, width: int) -> Array:
+    """One row a column, with the last point repeated so that whole vectors can be loaded."""
+    stacked = np.empty((len(columns), count + width))
+    for row, column in zip(stacked, columns, strict=True):
+        row[:count], row[count:] = column, column[-1] if count else 0.0
+    return stacked
+
+
+class Pointwise:
+    """The program reads the columns as its states."""
+
+    def __init__(self, program: Program, columns: int) -> None:
+        self._results = len(program.results)
+        self._recipe = Recipe(
+            (f"{__name__}:TEMPLATE",),
+            (("pointwise", program),),
+            _Shape.define(columns=columns, results=self._results),
+            width=8 if current_target().register_lanes == 8 else 4,
+        )
+
+    def compile(self) -> None:
+        load_kernel(self._recipe)
+
+    def __call__(self, columns: Sequence[Array], shared: Array, count: int) -> Array:
+        """One row a result."""
+        stacked = stack_columns(columns, count, self._recipe.width)
+        results = np.empty((self._results, count))
+        job = _Job.pack(count=count, columns=stacked, shared=shared, results=results)
+        load_kernel(self._recipe)(job)
+        return results
+
+
+class _Job(Arguments):
+    count: int
+    columns: Numbers
+    shared: Numbers
+    results: Numbers
+
+
+class _Shape(Constants):
+    columns: int
+    results: int
+
+
+class _Vectors(Locals):
+    inputs: Rows
+    results: Rows
+
+
+_shape = _Shape(None)
+_program = caller("pointwise")
+
+
+@primitive
+def _allocate() -> _Vectors:
+    with site().builder.goto_entry_block():
+        return _Vectors.allocate({"inputs": (_shape.columns,), "results": (_shape.results,)})
+
+
+@routine
+def _each_point(job: _Job) -> None:
+    vectors = _allocate()
+    for first in range(0, job.count, lane_count()):
+        for i in range(_shape.columns):
+            vectors.inputs[i] = load(job.columns + i * (job.count + lane_count()) + first)
+        _program(splat(0.0), vectors.inputs, vectors.inputs, job.shared, vectors.results)
+        points = lane_numbers() + first
+        for i in range(_shape.results):
+            store(job.results + i * job.count + first, vectors.results[i], points < job.count)
+
+
+TEMPLATE = {ENTRY: _each_point}

@@ -1,0 +1,123 @@
+"""Rodas5P (Steinebach, 2023): an L-stable Rosenbrock method of order 5, with dense output of 4.
+
+Stage s solves (1 / (γh) - J) k[s] = f(t + c[s] h, y + Σ A[s][j] k[j]) + Σ C[s][j] k[j] / h
++ d[s] h ∂f/∂t. The last stage is both the final correction and the error estimate.
+"""
+
+import json
+from pathlib import Path
+
+from sweep_kernels.compiler.markers import primitive, routine
+from sweep_kernels.driver.control import as_log2, no_error, tolerance, worse
+from sweep_kernels.driver.frame import Frame, jacobian, method, rate, shape
+from sweep_kernels.lanes import INT, fma, is_finite, larger, site, splat, where
+from sweep_kernels.linear import factorise, solve
+from sweep_kernels.memory import Rows
+from sweep_kernels.steppers.interface import FrameRoutine, in_turn, weighted
+
+_TABLEAU = json.loads(Path(__file__).with_name("rodas5p.json").read_text())
+_GAMMA, _STAGES = _TABLEAU["gamma"], len(_TABLEAU["c"])
+
+
+def _k(w: Frame, stage: int) -> Rows:
+    return w.k + site().builder.mul(shape.states, INT(stage))
+
+
+@primitive
+def _time_slope(w: Frame) -> Rows:
+    return _k(w, _STAGES)
+
+
+@primitive
+def _last_k(w: Frame) -> Rows:
+    return _k(w, _STAGES - 1)
+
+
+@routine
+def _linearise(w: Frame) -> None:
+    n, matrix, entries = shape.states, w.job.matrix, shape.jacobian_entries
+    jacobian(w.t, w.y, w.slots, w.job.shared, w.out)
+    for position in range(n * n):
+        matrix[position] = splat(0.0)
+    # An infinite slope, as of a root at zero, says nothing about the step ahead.
+    for j in range(len(entries)):
+        matrix[entries[j]] = where(is_finite(w.out[j]), -w.out[j], 0.0)
+    for i in range(n):
+        matrix[i * n + i] += (1.0 / _GAMMA) * (1.0 / w.h)
+        slope = w.out[len(entries) + i]
+        _time_slope(w)[i] = where(is_finite(slope), slope, 0.0)
+    factorise(matrix, n)
+
+
+def _stage(stage: int) -> FrameRoutine:
+    advance, couple = (weighted(_TABLEAU[name][stage], _k) for name in ("A", "C"))
+    node, drift, is_first = _TABLEAU["c"][stage], _TABLEAU["d"][stage], stage == 0
+
+    @primitive
+    def k(w: Frame) -> Rows:
+        return _k(w, stage)
+
+    @routine
+    def run(w: Frame) -> None:
+        if not is_first:
+            for i in range(shape.states):
+                w.y_stage[i] = advance(w, i, splat(1.0), w.y[i])
+            rate(fma(node, w.h, w.t), w.y_stage, w.slots, w.job.shared, k(w))
+        for i in range(shape.states):
+            value = couple(w, i, 1.0 / w.h, w.f[i] if is_first else k(w)[i])
+            k(w)[i] = fma(drift * w.h, _time_slope(w)[i], value) if drift else value
+        solve(w.job.matrix, shape.states, k(w))
+
+    return run
+
+
+@routine
+def _conclude(w: Frame) -> None:
+    for i in range(shape.states):
+        w.y_new[i] = w.y_stage[i] + _last_k(w)[i]
+    rate(w.t_new, w.y_new, w.slots, w.job.shared, w.f_new)
+    worst = no_error()
+    for i in range(shape.states):
+        worst = worse(worst, fma(0.0, w.f_new[i], _last_k(w)[i]), tolerance(w, i))
+    w.error = as_log2(worst)
+    if len(shape.dense_states):
+        _check_dense(w)
+
+
+_first, _second, _third = (weighted(row, _k) for row in _TABLEAU["H"])
+
+
+@routine
+def _check_dense(w: Frame) -> None:
+    """Build the dense output and control its error, from its defect at the middle of the step.
+
+    A stiff state ends each step accurately however long the step is, so the usual estimate
+    would allow steps inside which the interpolant is far off.
+    """
+    one, zero, defect = splat(1.0), splat(-0.0), w.y_between
+    for i in range(shape.states):
+        a, b, c = _first(w, i, one, zero), _second(w, i, one, zero), _third(w, i, one, zero)
+        dense = w.dense + i * method.degree
+        dense[0], dense[1], dense[2], dense[3] = w.y_new[i] - w.y[i] + a, b - a, c - b, -c
+        w.y_stage[i] = 0.5 * (w.y[i] + w.y_new[i]) + 0.25 * (a + 0.5 * b + 0.25 * c)
+    rate(fma(0.5, w.h, w.t), w.y_stage, w.slots, w.job.shared, defect)
+    for i in range(shape.states):
+        dense = w.dense + i * method.degree
+        defect[i] -= (dense[0] + dense[1] + 0.75 * dense[2] + 0.5 * dense[3]) * (1.0 / w.h)
+    solve(w.job.matrix, shape.states, defect)
+    worst = no_error()
+    for i in range(shape.states):
+        worst = worse(worst, defect[i], tolerance(w, i))
+    w.error = larger(as_log2(worst), w.error)
+
+
+@routine
+def _nothing(w: Frame) -> None:
+    pass
+
+
+TEMPLATE = {
+    "attempt": in_turn([_linearise, *map(_stage, range(_STAGES)), _conclude]),
+    "build_dense": _nothing,
+    "test_stiffness": _nothing,
+}

@@ -1,0 +1,5 @@
+"""The stages that compute the outputs of epidemic models."""
+
+from sweep.engine.evaluator import Kind
+
+KINDS: list[Kind] = []

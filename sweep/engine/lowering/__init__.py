@@ -1,0 +1,1 @@
+"""Expressions to the programs that the kernels run."""

@@ -1,0 +1,225 @@
+"""A problem and its trajectory outputs, as the programs of one kernel."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.engine.lowering.events import Transitions
+from sweep.engine.lowering.layout import Layout, Pace, located
+from sweep.engine.lowering.rewrites import clipped, fewer_divisions, safe_roots
+from sweep.engine.lowering.switches import Switches, earliest_after_now, instantaneous, smallest
+from sweep.model.calculus import jacobian
+from sweep.model.expr import (
+    TIME,
+    ZERO,
+    Expr,
+    call,
+    held,
+    names,
+    node,
+    parameter,
+    state,
+    substitute,
+)
+from sweep.model.system import Event
+from sweep.study.problem import Problem
+from sweep_kernels.integrate import Ode
+from sweep_kernels.program import Program
+
+# Given as data, so that other times and limits reuse the compiled code.
+_END, _MAX_STEP = parameter("#end"), parameter("#max_step")
+_STOP, _LONGEST = node("memory", value="stop"), node("memory", value="longest step")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Where an output lies in the kernel's results: `sign * getattr(results, field)[row]`."""
+
+    field: str
+    row: int
+    sign: int = 1
+    is_nonnegative: bool = False
+
+
+@dataclass(frozen=True)
+class Lowered:
+    ode: Ode
+    columns: tuple[str, ...]
+    shared: NDArray[np.float64]
+
+
+class Lowering:
+    """`outputs` are nodes such as peak(x), with no other such node inside."""
+
+    def __init__(self, problem: Problem, outputs: Sequence[Expr]) -> None:
+        assert problem.times is not None
+        self._problem, system = problem, problem.system
+        limits = {_END: problem.times.end, _MAX_STEP: problem.solver.max_step or np.inf}
+        self._fixed = problem.fixed_values() | limits
+        self._nonnegative = [state(name) for name in system.nonnegative]
+        self._switches = Switches(problem.times.start)
+        self._transitions = Transitions(self._switches)
+        self._rates = dict(
+            zip(map(state, system.states), self._smooth(*system.rates.values()), strict=True)
+        )
+        self._transitions.add_events([self._resolved_event(event) for event in system.events])
+        self._observed: dict[str, dict[Expr, None]] = {
+            name: {} for name in ("finals", "extremes", "moments", "series")
+        }
+        self.readings = [self._observe(output) for output in problem.resolve(outputs)]
+
+    def _smooth(self, *roots: Expr) -> list[Expr]:
+        return safe_roots(self._switches.freeze(self._problem.resolve(roots)), self._nonnegative)
+
+    def _resolved_event(self, event: Event) -> Event:
+        resolve = self._problem.resolve
+        values = clipped(resolve(event.assignments.values()), self._nonnegative)
+        return replace(
+            event,
+            when=resolve([event.when])[0],
+            assignments=dict(zip(event.assignments, values, strict=True)),
+            priority=event.priority and resolve([event.priority])[0],
+        )
+
+    def _observe(self, output: Expr) -> Reading:
+        x = output.args[0]
+        match output.op:
+            case "final":
+                return self._add("finals", self._exact(x))
+            case "series":
+                return self._add("series", self._exact(x))
+            case "at":
+                return self._add("moments", node("at", self._exact(x), output.args[1]))
+            case "first_time":
+                return self._add("finals", self._transitions.first_time(x))
+            case "time_while":
+                return self._add("finals", self._transitions.time_while(x))
+            case "integral":
+                total = state(f"#integral {len(self._rates)}")
+                [self._rates[total]] = self._smooth(x)
+                return self._add("finals", total)
+        [smooth] = self._smooth(x)
+        sign = -1 if output.op == "trough" else 1
+        row = self._add("extremes", sign * smooth).row
+        if output.op == "peak_time":
+            return Reading("extreme_times", row)
+        return Reading("extremes", row, sign, x in self._nonnegative)
+
+    def _exact(self, x: Expr) -> Expr:
+        return clipped([instantaneous(x)], self._nonnegative)[0]
+
+    def _add(self, field: str, value: Expr) -> Reading:
+        self._observed[field][value] = None
+        return Reading(field, list(self._observed[field]).index(value))
+
+    def lower(self, with_jacobian: bool) -> Lowered:
+        layout, states = Layout(self._fixed), list(self._rates)
+        moments = [moment.args for moment in self._observed["moments"]]
+        entries, slopes = self._jacobian if with_jacobian else ([], [])
+        running = {name: list(values) for name, values in self._observed.items()} | {
+            "moments": [value for value, _ in moments],
+            "guards": safe_roots(list(self._switches.guards), self._nonnegative),
+            "rate": fewer_divisions(list(self._rates.values()), layout),
+            "jacobian": fewer_divisions(slopes, layout),
+        }
+        hoisted = layout.frontier([x for part in running.values() for x in part], Pace.ALWAYS)
+        mutable, fired = self._settled([x for x in hoisted if layout.pace(x) == Pace.BY_SWITCH])
+        settled = [self._transitions.updates.get(leaf, leaf) for leaf in states]
+        settle = [*self._in_new_regime(settled), *mutable.values(), fired] if mutable else []
+        kept = [
+            *(mutable or (_STOP, _LONGEST)),
+            *dict.fromkeys(
+                [
+                    *(x for x in hoisted if layout.pace(x) == Pace.BY_POINT),
+                    *layout.frontier(settle, Pace.BY_SWITCH),
+                    *(time for _, time in moments),
+                ]
+            ),
+        ]
+        start = self._start(kept, layout)
+        columns = [name for name in names(start, "parameter") if name in self._problem.swept]
+
+        leaves = located("state", states) | located("slot", kept)
+        # While settling, what was computed for the old regime is out of date.
+        lasting = {x: at for x, at in leaves.items() if not (x in mutable and x.args)}
+        programs: dict[str, Program] = {
+            name: layout.program(roots, leaves, fused=name in ("rate", "jacobian"))
+            for name, roots in running.items()
+        }
+        programs["settle"] = layout.program(settle, lasting)
+        programs["start"] = layout.program(start, located("state", map(parameter, columns)))
+        ode = Ode(
+            programs,
+            columns=len(columns),
+            dynamic=len(self._problem.system.states),
+            slots=len(kept),
+            mutable_slots=len(mutable),
+            moments=[kept.index(time) for _, time in moments],
+            nonnegative=[states.index(leaf) for leaf in self._nonnegative],
+            jacobian_entries=entries,
+            curved_extremes=[int(self._switches.is_curved(x)) for x in running["extremes"]],
+            curved_guards=[int(self._switches.is_curved(x)) for x in running["guards"]],
+            growth_limit=8.0 + self._longest_chain(),
+        )
+        return Lowered(ode, tuple(columns), layout.shared())
+
+    @cached_property
+    def _jacobian(self) -> tuple[list[int], list[Expr]]:
+        """The positions of the entries that are not zero; and those entries, then d(rate)/dt."""
+        rows = jacobian(list(self._rates.values()), [*self._rates, TIME])
+        flat = [slope for row in rows for slope in row[:-1]]
+        entries = [position for position, slope in enumerate(flat) if slope is not ZERO]
+        return entries, [*(flat[position] for position in entries), *(row[-1] for row in rows)]
+
+    def _longest_step(self) -> Expr:
+        return smallest([_MAX_STEP, *self._switches.longest_steps])
+
+    def _in_new_regime(self, roots: Sequence[Expr]) -> list[Expr]:
+        return substitute(roots, self._new_memories)
+
+    @cached_property
+    def _new_memories(self) -> dict[Expr, Expr]:
+        new: dict[Expr, Expr] = {}
+        for memory, value in self._switches.updates.items():
+            [new[memory]] = substitute(safe_roots([value], self._nonnegative), new)
+        return new
+
+    def _settled(self, by_regime: Sequence[Expr]) -> tuple[dict[Expr, Expr], Expr]:
+        """The new value of each mutable slot, and whether an event fired."""
+        switches, transitions = self._switches, self._transitions
+        if not (switches.updates or switches.stops or transitions.updates):
+            return {}, ZERO
+        values = {
+            _STOP: earliest_after_now(list(switches.stops), _END),
+            _LONGEST: self._longest_step(),
+            **{memory: memory for memory in switches.updates},
+            **{x: x for x in by_regime},
+            **{x: value for x, value in transitions.updates.items() if x.op != "state"},
+        }
+        *new, fired = self._in_new_regime([*values.values(), transitions.fired])
+        return dict(zip(values, new, strict=True)), fired
+
+    def _start(self, slots: Sequence[Expr], layout: Layout) -> list[Expr]:
+        """The initial states, the slots, and the lowest level that a state is compared with."""
+        system, resolve = self._problem.system, self._problem.resolve
+        starts = dict.fromkeys(self._rates, ZERO)
+        starts |= zip(map(state, system.initial), resolve(system.initial.values()), strict=True)
+        begun = starts | {held(name): resolve([parameter(name)])[0] for name in system.held}
+        begun |= dict.fromkeys(self._switches.updates, ZERO)
+        given = self._transitions.initial | {_STOP: _END, _LONGEST: self._longest_step()}
+        level = smallest([call("abs", level) for level in self._switches.levels])
+        return substitute([*starts, *(given.get(x, x) for x in slots), level], begun)
+
+    def _longest_chain(self) -> int:
+        """How many states the flow passes to reach the last one that starts empty."""
+        system = self._problem.system
+        empty = {name for name, value in system.initial.items() if value is ZERO}
+        feeders = {name: set(names([system.rates[name]], "state")) - {name} for name in empty}
+        length = 0
+        while reached := {name for name in empty if not feeders[name] or feeders[name] - empty}:
+            empty -= reached
+            length += 1
+        return length

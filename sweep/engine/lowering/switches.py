@@ -1,0 +1,229 @@
+"""Take the jumps and kinks out of expressions.
+
+Each condition, floor, min, max, abs and piece of an input becomes a memory: a value that stays
+fixed during a step, so that the stepper only ever sees smooth functions. The step ends where a
+memory would change. For a switch that is linear in time, that moment is computed and becomes a
+stop. Any other gets guards, whose roots the driver finds.
+"""
+
+import math
+
+from sweep.engine.lowering.layout import entry, rank
+from sweep.model.calculus import derivative
+from sweep.model.expr import (
+    INFINITY,
+    TIME,
+    ZERO,
+    Expr,
+    call,
+    node,
+    number,
+    select,
+    substitute,
+    transform,
+    walk,
+)
+from sweep.model.system import Curve
+
+_ROOTS = ("sqrt", "log", "log10", "pow")
+# Functions that can turn a slow argument into a narrow pulse or a sharp edge.
+_SHARPENING = ("exp", "pow", "tanh", "atan", "cosh")
+_CONSTANT, _LINEAR_IN_TIME, _LINEAR, _CURVED = range(4)
+
+
+def just_after(time: Expr) -> Expr:
+    return time + call("max", call("abs", time) * 2.0**-52, 1e-100)
+
+
+def on_piece(curve: Curve, piece: Expr) -> Expr:
+    level = entry(curve.levels, piece)
+    if not any(curve.slopes):
+        return level
+    return level + entry(curve.slopes, piece) * (TIME - entry(curve.origins, piece))
+
+
+def instantaneous(root: Expr) -> Expr:
+    """For use at one instant, where nothing needs freezing: only inputs are written out."""
+
+    def rule(part: Expr) -> Expr:
+        if part.op != "input":
+            return part
+        return on_piece(part.value, rank(part.value.knots, TIME))
+
+    return transform([root], rule)[0]
+
+
+class Switches:
+    """Collects the switches of all the expressions that pass through `freeze`.
+
+    Attributes:
+        updates: Each memory's value from now on. It may use the memories before it.
+        guards: None of these is negative while the memories hold.
+        stops: Times that no step may pass.
+        longest_steps: Limits that keep a step from striding over an oscillation.
+        levels: The values that states are compared with.
+    """
+
+    def __init__(self, start: float) -> None:
+        self._start = start
+        self.updates: dict[Expr, Expr] = {}
+        self.guards: dict[Expr, None] = {}
+        self.stops: dict[Expr, None] = {}
+        self.longest_steps: dict[Expr, None] = {}
+        self.levels: dict[Expr, None] = {}
+        self._memories: dict[Expr, Expr] = {}
+        self._unfrozen: dict[Expr, Expr] = {}
+        self._shapes: dict[Expr, int] = {}
+
+    def freeze(self, roots: list[Expr], to_the_instant: bool = False) -> list[Expr]:
+        """`to_the_instant` tells `t > 30` from `t >= 30`, as an event must."""
+        return transform(roots, lambda part: self._frozen(part, to_the_instant))
+
+    def is_curved(self, frozen: Expr) -> bool:
+        return self._shape(frozen) == _CURVED
+
+    def _frozen(self, part: Expr, exact: bool) -> Expr:
+        if not part.args or self._shape(part) == _CONSTANT:
+            return part
+        self._mark_features(part)
+        a, b = part.args[0], part.args[-1]
+        match part.op:
+            case "lt" | "le":
+                return self._condition(part, exact)
+            case "min" | "max":
+                first, second = (a, b) if part.op == "min" else (b, a)
+                return self._kink(part, select(self._condition(a < b), first, second))
+            case "abs":
+                return self._kink(part, select(self._condition(a < 0), -a, a))
+            case "floor":
+                return self._floor(a)
+            case "ceil":
+                return -self._floor(-a)
+            case "mod":
+                return a - b * self._floor(a / b)
+            case "input":
+                piece = self._remember(rank(part.value.knots, TIME))
+                self.stops[entry((*part.value.knots, math.inf), piece)] = None
+                return on_piece(part.value, piece)
+            case op if op in _ROOTS and a in self._unfrozen:
+                # Frozen, the max in sqrt(max(x, 0)) would no longer keep the root real.
+                return node(op, self._unfrozen[a], *part.args[1:])
+        return part
+
+    def _kink(self, original: Expr, frozen: Expr) -> Expr:
+        self._unfrozen[frozen] = original
+        return frozen
+
+    def _remember(self, value: Expr) -> Expr:
+        if value not in self._memories:
+            self._memories[value] = node("memory", value=len(self._memories))
+            self.updates[self._memories[value]] = value
+        return self._memories[value]
+
+    def _condition(self, comparison: Expr, exact: bool = False) -> Expr:
+        low, high = comparison.args
+        gap = high - low
+        if self._shape(gap) != _LINEAR_IN_TIME:
+            memory = self._remember(comparison)
+            self.guards[select(memory, gap, -gap)] = None
+            for side, other in ((low, high), (high, low)):
+                if other.op == "state" and self._shape(side) == _CONSTANT:
+                    self.levels[side] = None
+            return memory
+        slope, crossing = self._slope(gap), self._time_at(gap, ZERO)
+        if exact:
+            is_late = slope > 0 if comparison.op == "lt" else slope < 0
+            crossing = select(is_late, just_after(crossing), crossing)
+        self.stops[crossing] = None
+        return self._remember(_by_direction(slope, crossing, comparison))
+
+    def _floor(self, x: Expr) -> Expr:
+        whole = call("floor", x)
+        if self._shape(x) != _LINEAR_IN_TIME:
+            memory = self._remember(whole)
+            self.guards |= dict.fromkeys([x - memory, memory + 1 - x])
+            return memory
+
+        # Decided by comparing times, so that round-off cannot disagree with the stop.
+        def is_above(level: Expr) -> Expr:
+            return _by_direction(self._slope(x), self._time_at(x, level), x >= level)
+
+        memory = self._remember(whole - 1 + is_above(whole) + is_above(whole + 1))
+        self.stops |= dict.fromkeys([self._time_at(x, memory), self._time_at(x, memory + 1)])
+        return memory
+
+    def _mark_features(self, part: Expr) -> None:
+        """Smooth features of time that a long step would miss altogether."""
+        x = part.args[0]
+        is_square = part.op == "mul" and x is part.args[1]
+        if part.op in ("sin", "cos", "tan") and self._shape(x) == _LINEAR_IN_TIME:
+            self.longest_steps[math.pi / 2 / call("abs", self._slope(x))] = None
+        elif (part.op in _SHARPENING or is_square) and self._shape(x) == _LINEAR_IN_TIME:
+            centre = self._time_at(x, ZERO)
+            if not (centre.op == "number" and centre.value <= self._start):
+                self.stops[centre] = None
+        elif part.op in _SHARPENING:
+            for wave in walk([x]):
+                if wave.op in ("sin", "cos") and self._shape(wave.args[0]) == _LINEAR_IN_TIME:
+                    self._floor(wave.args[0] / (math.pi / 2))
+
+    def _shape(self, root: Expr) -> int:
+        for part in walk([root], stop=self._shapes.__contains__):
+            if part not in self._shapes:
+                self._shapes[part] = _shape_of(part, [self._shapes[arg] for arg in part.args])
+        return self._shapes[root]
+
+    def _slope(self, line: Expr) -> Expr:
+        return derivative([line], TIME)[0]
+
+    def _time_at(self, line: Expr, level: Expr) -> Expr:
+        """When a line in time has this value. Undoing it step by step keeps round times exact."""
+        while line is not TIME:
+            varying = [self._shape(arg) != _CONSTANT for arg in line.args]
+            if line.op == "select" or sum(varying) > 1:
+                return (level - substitute([line], {TIME: ZERO})[0]) / self._slope(line)
+            inner, other = line.args[varying.index(True)], line.args[varying[0] and -1]
+            match line.op:
+                case "neg":
+                    level = -level
+                case "add":
+                    level = level - other
+                case "sub":
+                    level = level + other if varying[0] else other - level
+                case "mul":
+                    level = level / other
+                case "div":
+                    level = level * other
+            line = inner
+        return level
+
+
+def _by_direction(slope: Expr, crossing: Expr, if_flat: Expr) -> Expr:
+    """Whether a line is above a level just after now, given when it crosses it."""
+    return select(slope > 0, crossing <= TIME, select(slope < 0, crossing > TIME, if_flat))
+
+
+def _shape_of(part: Expr, args: list[int]) -> int:
+    if not args:
+        return {"time": _LINEAR_IN_TIME, "state": _LINEAR}.get(part.op, _CONSTANT)
+    is_linear = (
+        part.op in ("add", "sub", "neg")
+        or (part.op == "mul" and _CONSTANT in args)
+        or (part.op == "div" and args[1] == _CONSTANT)
+        or (part.op == "select" and args[0] == _CONSTANT)
+    )
+    return max(args) if is_linear or max(args) == _CONSTANT else _CURVED
+
+
+def earliest_after_now(times: list[Expr], end: Expr) -> Expr:
+    for time in times:
+        end = select((time > TIME) & (time < end), time, end)
+    return end
+
+
+def smallest(values: list[Expr]) -> Expr:
+    """NaN and zero are passed over."""
+    result = INFINITY
+    for value in values:
+        result = select((value > 0) & (value < result), value, result)
+    return number(result)

@@ -4,11 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from sweep.errors import listing, suggest
 from sweep.model.source import Where
-from sweep.study.sampling.distributions import inside_unit
+from sweep.study.sampling.distributions import inside_unit, normal_scores
 from sweep.study.sampling.streams import Floats
 
 
@@ -19,13 +18,16 @@ class Copula:
     factor: Floats
 
     def correlate(self, units: Sequence[Floats]) -> list[Floats]:
+        from scipy.special import ndtr
+
         shared = np.count_nonzero(self.factor, axis=0) + np.count_nonzero(self.factor, axis=1) > 2
-        scores = {index: ndtri(units[index]) for index in np.flatnonzero(shared).tolist()}
+        scores = {index: normal_scores(units[index]) for index in np.flatnonzero(shared).tolist()}
         mixed = list(units)
         for index, weights in enumerate(self.factor):
             if weights[:index].any():
                 # Not a matrix product, whose round-off would depend on the number of rows.
-                score = sum(weights[other] * scores[other] for other in np.flatnonzero(weights))
+                terms = enumerate(weights.tolist())
+                score = sum(weight * scores[other] for other, weight in terms if weight)
                 mixed[index] = inside_unit(ndtr(score))
         return mixed
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from sweep.study.sampling.streams import Floats
 
@@ -41,6 +40,13 @@ class Distribution:
 
 def inside_unit(units: Floats) -> Floats:
     return np.clip(units, np.finfo(float).tiny, 1 - np.finfo(float).epsneg)
+
+
+def normal_scores(units: Floats) -> Floats:
+    # Checking a study draws nothing, and need not wait for the compiler's import.
+    from sweep_kernels.normal import normal_quantiles
+
+    return normal_quantiles(units)
 
 
 def _require(holds: Any, otherwise: str) -> None:
@@ -84,7 +90,8 @@ def loguniform(low: float, high: float) -> Distribution:
 def normal(mean: float, sd: float) -> Distribution:
     _positive(sd=sd)
     return Distribution(
-        lambda u: special.ndtri(u) * sd + mean, lambda x: special.ndtr((x - mean) / sd)
+        lambda u: normal_scores(u) * sd + mean,
+        lambda x: math.erfc((mean - x) / sd / math.sqrt(2)) / 2,
     )
 
 
@@ -105,6 +112,8 @@ def lognormal_by_moments(mean: float, sd: float) -> Distribution:
 
 
 def gamma(shape: float, scale: float) -> Distribution:
+    from scipy import special
+
     _positive(shape=shape, scale=scale)
     return Distribution(
         lambda u: special.gammaincinv(shape, u) * scale,
@@ -123,6 +132,8 @@ def gamma_by_moments(mean: float, sd: float) -> Distribution:
 
 
 def beta(a: float, b: float) -> Distribution:
+    from scipy import special
+
     _positive(a=a, b=b)
     return Distribution(
         lambda u: special.betaincinv(a, b, u), lambda x: special.betainc(a, b, min(max(x, 0), 1))
@@ -169,5 +180,5 @@ def tabulated(probabilities: Sequence[float], quantiles: Sequence[float]) -> Dis
     """Straight lines between the points of a quantile function."""
     known, values = np.array(probabilities), np.array(quantiles)
     _require(len(known) == len(values) > 1, "each probability needs one quantile")
-    _require(min(np.diff(known).min(), np.diff(values).min()) >= 0, "quantiles must not fall")
+    _require(np.diff(known).min() > -1e-12, "probabilities must not fall")
     return Distribution(lambda u: np.interp(u, known, values))

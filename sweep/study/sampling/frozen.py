@@ -1,10 +1,10 @@
 """SciPy's distributions as plain data, so that they travel to workers and into the cube."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
 
 from sweep.model.source import Where
 from sweep.model.validation import Finite, Section, plain, validate
@@ -12,7 +12,7 @@ from sweep.study.sampling import distributions
 from sweep.study.sampling.distributions import Distribution
 
 # Evenly spaced in normal scores, which puts many of the points in the tails.
-_TABLED = ndtr(np.linspace(-6, 6, 2049))
+_TABLED = np.array([math.erfc(z / math.sqrt(2)) / 2 for z in np.linspace(6, -6, 2049)])
 _MOST_VALUES = 10**5
 
 
@@ -50,10 +50,10 @@ def describe(given: Any, where: Where) -> dict[str, Any]:
     _check(quantile, where)
     if isinstance(family, stats.rv_discrete) or _has_atoms(given):
         return _by_mass(given, family, quantile, where)
-    probabilities = _TABLED
     if isinstance(family, stats.rv_histogram):
-        probabilities = np.array([0, *_TABLED, 1])
-    return {"probabilities": probabilities.tolist(), "quantiles": quantile(probabilities).tolist()}
+        edges = np.interp(family._hbins, family.support(), given.support())
+        return {"probabilities": given.cdf(edges).tolist(), "quantiles": edges.tolist()}
+    return {"probabilities": _TABLED.tolist(), "quantiles": quantile(_TABLED).tolist()}
 
 
 def _has_atoms(given: Any) -> bool:

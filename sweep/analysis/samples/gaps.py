@@ -1,0 +1,55 @@
+"""Refuse a statistic over values that are missing, saying how many and where."""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from sweep.analysis.samples import tiles
+from sweep.analysis.samples.quantity import Quantity, Tile
+from sweep.engine.failures import Tally, failures
+from sweep.errors import StudyError
+from sweep_kernels.status import Status
+
+# Stands for a point that ran well and gave no number.
+_NO_VALUE = 255
+
+
+def refusal(quantity: Quantity) -> StudyError:
+    quantity = quantity.source
+    total = Tally()
+    for tile in tiles.tiles_of_points(quantity):
+        for rows in tiles.row_spans(quantity):
+            total += failures(_statuses(quantity, tile, rows))
+    lines = [
+        f"'{quantity.text}' is missing at {total.points - total.ok:,} of {total.points:,} points"
+    ]
+    if total.not_run:
+        lines.append(f"{total.not_run:,} have not run yet: run the study again to finish them.")
+    if failed := tuple(cause for cause in total.causes if cause.code != _NO_VALUE):
+        others = total.points - sum(cause.count for cause in failed)
+        lines.append(replace(total, ok=others, not_run=0, causes=failed).describe())
+    lines += [
+        f"{cause.count:,} give NaN or infinity without having failed, where: {cause.where}"
+        for cause in total.causes
+        if cause.code == _NO_VALUE
+    ]
+    lines.append(
+        "Mend the study, or leave them out with drop_failed=True (--drop-failed); "
+        "the result then describes only the rest."
+    )
+    return StudyError("\n".join(lines))
+
+
+def _statuses(quantity: Quantity, tile: Tile, rows: slice) -> xr.Dataset:
+    """The block's points: ok where the quantity has all its values, else with the cause."""
+    part = quantity.cube.isel({**tile, "sample": rows})
+    dims = [*quantity.sizes, "sample"]
+    with np.errstate(all="ignore"):
+        known = np.isfinite(quantity.read(tile, rows)).reshape([part.sizes[dim] for dim in dims])
+    complete = xr.DataArray(known, dims=dims).all(quantity.inner_dims)
+    ok = Status.OK.value
+    codes = xr.DataArray(ok if quantity.status is None else part["status"].variable.compute())
+    status = codes.where(codes != ok, _NO_VALUE).where(~complete, ok).transpose(*complete.dims)
+    coords = {name: c for name, c in part.coords.items() if set(c.dims) <= set(complete.dims)}
+    return xr.Dataset({"status": status}, coords).compute()

@@ -1,0 +1,136 @@
+"""An output of a cube, or an expression of several, read a block at a time."""
+
+import os
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from sweep.errors import StudyError, listing
+from sweep.model.binding import Formula, Scope
+from sweep.model.expr import Expr, names, parameter
+from sweep.model.numeric import evaluate
+from sweep.model.source import Where
+from sweep_kernels.status import Status
+
+Floats = NDArray[np.float64]
+Cube = xr.Dataset | str | os.PathLike[str]
+# A slice of each dimension other than `sample`. Its cells, in C order, are the tile's columns.
+Tile = Mapping[Hashable, slice]
+
+
+@dataclass(frozen=True, eq=False)
+class Quantity:
+    cube: xr.Dataset
+    text: str
+    expression: Expr
+
+    @classmethod
+    def of(cls, cube: Cube, text: str) -> "Quantity":
+        cube = _opened(cube)
+        if not isinstance(text, str):
+            raise StudyError(f"expected the name of one output, not {text!r:.60}")
+        known = [str(name) for name, v in cube.variables.items() if v.dtype.kind in "fiub"]
+        scope = Scope({name: parameter(name) for name in known})
+        expression = scope.names.get(text) or Formula.of(text, Where(), "the cube").bind(scope)
+        quantity = cls(cube, text, expression)
+        if not any("sample" in variable.dims for variable in quantity.variables.values()):
+            raise _without_samples(cube, text)
+        if not all([quantity.size, *quantity.sizes.values()]):
+            raise StudyError("the cube is selected down to nothing")
+        return quantity
+
+    @cached_property
+    def variables(self) -> dict[str, xr.Variable]:
+        return {name: self.cube.variables[name] for name in names([self.expression], "parameter")}
+
+    @cached_property
+    def sizes(self) -> dict[Hashable, int]:
+        """The dimensions other than `sample`."""
+        widest_first = sorted(self.variables.values(), key=lambda variable: -variable.ndim)
+        return {d: n for v in widest_first for d, n in v.sizes.items() if d != "sample"}
+
+    @property
+    def size(self) -> int:
+        return self.cube.sizes["sample"]
+
+    @property
+    def status(self) -> xr.Variable | None:
+        status = self.cube.variables.get("status")
+        return status if status is not None and {*status.dims} <= {*self.sizes, "sample"} else None
+
+    @property
+    def inner_dims(self) -> list[Hashable]:
+        """The dimensions within one point, such as time."""
+        return [
+            dim for dim in self.sizes if self.status is not None and dim not in self.status.dims
+        ]
+
+    @property
+    def source(self) -> "Quantity":
+        """The quantity whose missing values are this one's."""
+        return self
+
+    def read(self, tile: Tile, rows: slice) -> Floats:
+        """A block shaped (columns, rows). It may be a view of the cube: do not write to it."""
+        spans = {**tile, "sample": rows}
+        leaves = {parameter(n): self._part(v, spans) for n, v in self.variables.items()}
+        [values] = evaluate([self.expression], leaves)
+        if self.expression not in leaves:
+            # A comparison would turn the NaN of a failed point into a plain "no".
+            for leaf in leaves.values():
+                if (missing := np.isnan(leaf)).any():
+                    values = np.where(missing & ~self._succeeded(spans), np.nan, values)
+        return np.ascontiguousarray(values, float).reshape(-1, values.shape[-1])
+
+    def _succeeded(self, spans: Tile) -> NDArray[np.bool_]:
+        return np.asarray(self.status is not None and self._part(self.status, spans) == Status.OK)
+
+    def _part(self, variable: xr.Variable, spans: Tile) -> NDArray[Any]:
+        part = variable.isel({dim: spans[dim] for dim in variable.dims}).compute()
+        order = [*self.sizes, "sample"]
+        shape = [part.sizes.get(dim, 1) for dim in order]
+        return part.transpose(*order, missing_dims="ignore").values.reshape(shape)
+
+
+@dataclass(frozen=True, eq=False)
+class Subtracted(Quantity):
+    """`first`, which has the same shape, less the quantity."""
+
+    first: Quantity
+    both: Quantity
+
+    @property
+    def source(self) -> Quantity:
+        return self.both
+
+    def read(self, tile: Tile, rows: slice) -> Floats:
+        return self.first.read(tile, rows) - super().read(tile, rows)
+
+
+def _opened(cube: Any) -> xr.Dataset:
+    if isinstance(cube, str | os.PathLike):
+        from sweep.engine.cube import open_cube
+
+        return open_cube(cube)
+    if not isinstance(cube, xr.Dataset):
+        raise StudyError(
+            f"expected a cube or the path of a store, not a {type(cube).__name__}\n"
+            "Pass the whole Dataset that sweep.run returns, and the name of an output."
+        )
+    return cube
+
+
+def _without_samples(cube: xr.Dataset, text: str) -> StudyError:
+    sampled = [str(n) for n, v in cube.data_vars.items() if "sample" in v.dims and n != "status"]
+    if "sample" not in cube.dims:
+        fix = "Add [sample] to the study, and keep that dimension when you select from the cube."
+    elif text in cube and "statistic" in cube[text].dims:
+        fix = "bands() keeps no single trajectories: use series() for this."
+    else:
+        fix = f"The outputs that do are: {listing(sampled)}."
+    return StudyError(f"'{text}' does not lie on the dimension `sample`\n{fix}")

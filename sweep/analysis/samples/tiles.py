@@ -1,0 +1,84 @@
+"""Cut a quantity into blocks that fit in memory and follow the store's chunks."""
+
+import math
+from collections.abc import Hashable, Iterator
+from itertools import product
+
+import numpy as np
+
+from sweep.analysis.samples.quantity import Floats, Quantity, Tile
+
+# Values in a block that is summed and forgotten, and the most that are ever read at once.
+BLOCK = 1 << 21
+HELD = 1 << 24
+
+
+def streamed_tiles(quantity: Quantity) -> Iterator[Tile]:
+    """Tiles to read with `blocks`."""
+    chunk = _chunk(quantity)
+    rows = _block_rows(quantity)
+    columns = math.prod(chunk[dim] for dim in quantity.sizes)
+    return _tiles(quantity, max(BLOCK // rows, min(columns, HELD // rows)))
+
+
+def whole_tiles(quantity: Quantity) -> Iterator[Tile]:
+    """Tiles to read with all their rows at once; of one column, if the rows are very many."""
+    columns = math.prod(_chunk(quantity)[dim] for dim in quantity.sizes)
+    return _tiles(quantity, max(BLOCK // quantity.size, min(columns, HELD // quantity.size)))
+
+
+def tiles_of_points(quantity: Quantity) -> Iterator[Tile]:
+    """Streamed tiles, joined so that each point lies in just one."""
+    whole = {dim: slice(None) for dim in quantity.inner_dims}
+    firsts = (t for t in streamed_tiles(quantity) if not any(t[dim].start for dim in whole))
+    return ({**tile, **whole} for tile in firsts)
+
+
+def row_spans(quantity: Quantity) -> Iterator[slice]:
+    step = _block_rows(quantity)
+    return (slice(start, start + step) for start in range(0, quantity.size, step))
+
+
+def blocks(quantity: Quantity, tile: Tile, multiple: int = 1) -> Iterator[tuple[int, Floats]]:
+    """Each block with its first row. All but the last have a whole `multiple` of rows."""
+    first, left = 0, None
+    for span in row_spans(quantity):
+        block = quantity.read(tile, span)
+        block = block if left is None else np.concatenate([left, block], axis=1)
+        rows = block.shape[1]
+        ready = rows if span.stop >= quantity.size else rows - rows % multiple
+        left = block[:, ready:] if ready < rows else None
+        if ready:
+            yield first, block[:, :ready]
+        first += ready
+
+
+def _chunk(quantity: Quantity) -> dict[Hashable, int]:
+    """The shape that is cheapest to read."""
+    variable = max(quantity.variables.values(), key=lambda each: each.size)
+    chunk: dict[Hashable, int] = dict.fromkeys([*quantity.sizes, "sample"], 1)
+    if variable.chunks:
+        return chunk | {dim: max(1, *lengths) for dim, lengths in variable.chunksizes.items()}
+    if "sample" in variable.dims:
+        inner = variable.dims[variable.dims.index("sample") + 1 :]
+        chunk |= {dim: max(1, variable.sizes[dim]) for dim in inner}
+    return chunk
+
+
+def _block_rows(quantity: Quantity) -> int:
+    chunk = _chunk(quantity)
+    rows = chunk["sample"] * max(1, BLOCK // math.prod(chunk.values()))
+    return min(rows, quantity.size, HELD)
+
+
+def _tiles(quantity: Quantity, room: int) -> Iterator[Tile]:
+    """Tiles of at most `room` columns: whole chunks if they fit, the last dimensions first."""
+    chunk, sizes = _chunk(quantity), quantity.sizes
+    shape = dict.fromkeys(sizes, 1)
+    for dim in reversed(sizes):
+        shape[dim] = max(1, min(chunk[dim], room // math.prod(shape.values())))
+    for dim in reversed(sizes):
+        repeats = max(1, room // math.prod(shape.values()))
+        shape[dim] = max(1, min(sizes[dim], shape[dim] * repeats))
+    cuts = [[slice(i, i + shape[d]) for i in range(0, size, shape[d])] for d, size in sizes.items()]
+    return (dict(zip(sizes, parts, strict=True)) for parts in product(*cuts))

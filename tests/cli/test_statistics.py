@@ -1,0 +1,74 @@
+import json
+
+import pandas as pd
+import pytest
+
+import sweep
+from sweep.cli import main
+from tests.analysis.samples.cubes import RAMP, UNIT
+
+
+def store_of(folder, **sample):
+    study = sweep.Study(
+        RAMP,
+        sample={"n": 1024, "parameters": {"a": UNIT, "b": UNIT}, **sample},
+        scenarios={"plain": {"extra": 0}, "more": {"extra": 2}},
+        time={"end": 2, "step": 1},
+        outputs={"last": "final(y) + extra", "curve": "series(y)"},
+    )
+    sweep.run(study, folder / "cube.zarr")
+    return str(folder / "cube.zarr")
+
+
+@pytest.fixture(scope="module")
+def store(tmp_path_factory):
+    return store_of(tmp_path_factory.mktemp("statistics"), method="saltelli", second_order=True)
+
+
+def as_json(capsys, *arguments):
+    assert main([*arguments, "--json"]) == 0
+    return json.loads(capsys.readouterr().out)
+
+
+def test_indices_at_one_place(store, capsys):
+    found = as_json(capsys, "indices", store, "--select", "time=1", "--select", "scenario=more")
+    assert [row["S1"] for row in found["last"][:2]] == pytest.approx([0.2, 0.8], abs=0.02)
+    assert [row["S1"] for row in found["curve"][:2]] == pytest.approx([0.5, 0.5], abs=0.02)
+    assert found["curve"][2]["S2"] == pytest.approx(0, abs=0.02)
+
+
+@pytest.mark.parametrize(("method", "column"), [("lhs", "p_value"), ("morris", "mu_star")])
+def test_the_design_picks_the_indices(method, column, tmp_path, capsys):
+    assert main(["indices", store_of(tmp_path, method=method)]) == 0
+    title, header, *rows = capsys.readouterr().out.splitlines()
+    assert (title, len(rows)) == ("last", 4)
+    assert column in header.split()
+
+
+def test_summaries_conditions_and_differences(store, capsys):
+    found = as_json(capsys, "summarize", store, "last", "last > 3", "--quantile", "0.5")
+    assert [row["50%"] for row in found["last"]] == pytest.approx([3, 5], abs=0.05)
+    assert found["last > 3"][0]["probability"] == pytest.approx(0.5, abs=0.02)
+    [[row]] = as_json(capsys, "summarize", store, "--scenario", "more", "--minus", "plain").values()
+    assert row["mean"] == pytest.approx(2)
+
+
+def test_a_csv_file_holds_every_number(store, tmp_path):
+    assert main(["summarize", store, "last", "curve", "-o", str(tmp_path / "out.csv")]) == 0
+    table = pd.read_csv(tmp_path / "out.csv").query("output == 'curve' and scenario == 'plain'")
+    assert table["mean"].tolist() == pytest.approx([0, 1, 3], abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["lats"], "Did you mean 'last'"),
+        (["--select", "tme=1"], "Did you mean 'time'"),
+        (["--select", "time=9"], "runs from 0 to 2"),
+        (["--minus", "plain"], "needs --scenario"),
+        (["-o", "out.xlsx"], ".csv"),
+    ],
+)
+def test_bad_arguments_exit_with_2(store, arguments, message, capsys):
+    assert main(["summarize", store, *arguments]) == 2
+    assert message in capsys.readouterr().err

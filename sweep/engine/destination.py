@@ -18,18 +18,13 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
+Piece = tuple[int, Arrays, bytes | None]
+
+
 class Destination(ABC):
-    """A chunk that holds only some of a band's samples leaves a summary of them.
-
-    Whichever task finds all the summaries of a row in place merges them into the bands.
-    """
-
     def __init__(self, layout: Layout, chunking: Chunking) -> None:
         self.layout = layout
         self.chunking = chunking
-        self.merges = bool(layout.band_width) and chunking.cuts_sample
-        self._last_gap = 0
-        self._merging = threading.Lock()
 
     def explained(self) -> AbstractContextManager[None]:
         """Word a failure of the storage for the user."""
@@ -42,9 +37,36 @@ class Destination(ABC):
         """Contiguous arrays for the chunk's results."""
         return {v.name: np.empty(chunk.extent(v), v.dtype) for v in self.owned(chunk)}
 
-    def finished(self, chunk: Chunk) -> NDArray[Any] | None:
-        """The chunk's statuses, if all of it is here and sound."""
+    def reuse(self, chunk: Chunk) -> NDArray[Any] | None:
+        """The chunk's statuses, if nothing of it is left to compute."""
         return None
+
+    @abstractmethod
+    def commit(self, chunk: Chunk, arrays: Arrays, summary: bytes | None) -> None: ...
+
+
+class Parcel(Destination):
+    """Chunks on their way to a cube in another process."""
+
+    def __init__(self, layout: Layout, chunking: Chunking) -> None:
+        super().__init__(layout, chunking)
+        self.pieces: list[Piece] = []
+
+    def commit(self, chunk: Chunk, arrays: Arrays, summary: bytes | None) -> None:
+        self.pieces.append((chunk.number, arrays, summary))
+
+
+class Cube(Destination):
+    """A chunk that holds only some of a band's samples leaves a summary of them.
+
+    Whichever task finds all the summaries of a row in place merges them into the bands.
+    """
+
+    def __init__(self, layout: Layout, chunking: Chunking) -> None:
+        super().__init__(layout, chunking)
+        self.merges = bool(layout.band_width) and chunking.cuts_sample
+        self._last_gap = 0
+        self._merging = threading.Lock()
 
     def commit(self, chunk: Chunk, arrays: Arrays, summary: bytes | None) -> None:
         self._put(chunk, arrays, summary)
@@ -84,7 +106,7 @@ class Destination(ABC):
     def _drop_summaries(self, row: range) -> None: ...
 
 
-class Memory(Destination):
+class Memory(Cube):
     def __init__(self, layout: Layout, chunking: Chunking) -> None:
         super().__init__(layout, chunking)
         self._arrays = {name: np.empty(v.shape, v.dtype) for name, v in layout.variables.items()}

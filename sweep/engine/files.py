@@ -59,6 +59,12 @@ class Files(ABC):
         """What removing the store would add to `free_bytes`."""
         return 0
 
+    def probe(self) -> None:
+        """Fail unless this process can write here."""
+        key = f"{_UNFINISHED}/{uuid.uuid4().hex}"
+        self.write(key, b"probe")
+        self.remove(key)
+
     def tidy(self) -> None:
         """Remove what killed writers left half written."""
         self.remove(_UNFINISHED)

@@ -32,12 +32,9 @@ class Outcome:
 
     tally: Tally = field(default_factory=Tally)
     reused: int = 0
-    chunks: int = 0
 
     def __add__(self, other: Outcome) -> Outcome:
-        return Outcome(
-            self.tally + other.tally, self.reused + other.reused, self.chunks + other.chunks
-        )
+        return Outcome(self.tally + other.tally, self.reused + other.reused)
 
 
 class Job:
@@ -71,14 +68,13 @@ class Job:
     def run_chunk(self, destination: Destination, number: int) -> Outcome:
         """See that a chunk is in the destination, computing it unless it is there and sound."""
         chunk = destination.chunking[number]
-        status = destination.finished(chunk)
+        status = destination.reuse(chunk)
         if status is not None:
-            destination.merge_bands(chunk)
-            return Outcome(self.tally(chunk, status), chunk.points, 1)
+            return Outcome(self.tally(chunk, status), chunk.points)
         arrays = destination.buffers(chunk)
         summary = self.compute(chunk, arrays)
         destination.commit(chunk, arrays, summary)
-        return Outcome(self.tally(chunk, arrays["status"]), 0, 1)
+        return Outcome(self.tally(chunk, arrays["status"]))
 
     def compute(self, chunk: Chunk, arrays: Arrays) -> bytes | None:
         """Fill the chunk's contiguous arrays; return its summary if it has only part of a band."""

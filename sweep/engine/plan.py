@@ -8,11 +8,10 @@ import math
 
 import numpy as np
 
-from sweep.engine.chunks import Chunking
+from sweep.engine.chunks import Chunk, Chunking
 from sweep.engine.job import Job
 from sweep.engine.layout import Layout
 from sweep.model.expr import walk
-from sweep.study.space import Columns, Space
 
 # Long enough to hide the cost of a task and of its files; short enough to keep many cores busy.
 _CHUNK_NANOSECONDS = 2e8
@@ -40,15 +39,11 @@ def bytes_per_point(layout: Layout) -> float:
     return results / layout.points + 8 * len(layout.study._space.swept)
 
 
-def scattered_columns(space: Space, places: int, run: int = 1) -> tuple[Columns, int]:
-    """Runs of up to `run` neighbouring points from all over the space, and their total count."""
-    chunking = Chunking.of_at_most(run, space.sizes)
+def scattered_chunks(chunking: Chunking, count: int) -> list[Chunk]:
+    """Up to `count` chunks from all over the study."""
     # Steps of the golden ratio do not fall in with the period of any dimension.
-    numbers = {int((0.5 + k * 0.6180339887498949) % 1 * len(chunking)) for k in range(places)}
-    chunks = [chunking[number] for number in sorted(numbers)]
-    parts = [space.columns(tuple(chunk.block.values())) for chunk in chunks]
-    columns = {name: np.concatenate([part[name] for part in parts]) for name in space.swept}
-    return columns, sum(chunk.points for chunk in chunks)
+    numbers = [int((0.5 + k * 0.6180339887498949) % 1 * len(chunking)) for k in range(count)]
+    return [chunking[number] for number in dict.fromkeys(numbers)]
 
 
 def _fitting_size(job: Job) -> int:
@@ -63,7 +58,10 @@ def _rough_nanoseconds(job: Job) -> float:
     """The cost of a point within a factor of a few, from the steps that some points take."""
     study = job.layout.study
     system = study._problem.system
-    trial = job.evaluate(*scattered_columns(study._space, LANES))
+    points = scattered_chunks(Chunking.of_at_most(1, job.layout.sizes), LANES)
+    rows = [study._space.columns(tuple(point.block.values())) for point in points]
+    columns = {name: np.concatenate([row[name] for row in rows]) for name in rows[0]}
+    trial = job.evaluate(columns, len(rows))
     states, operations = len(system.states), len(list(walk(system.rates.values())))
     per_step = 0.2 * (operations + 6 * states) + (trial.method == _STIFF) * states**3 / 50
     stepping = float(np.mean(trial.steps * per_step))

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from sweep.engine import encoding
 from sweep.engine.chunks import Chunk, Chunking
-from sweep.engine.destination import Destination
+from sweep.engine.destination import Cube
 from sweep.engine.files import RECORDS, Files
 from sweep.engine.layout import Arrays, Layout, Variable
 from sweep.errors import RunError
@@ -20,7 +20,7 @@ CLAIM = f"{RECORDS}/zarr.json"
 SUMMARIES = f"{RECORDS}/bands"
 
 
-class Store(Destination):
+class Store(Cube):
     """`identity` is what the store's claim says for as long as it holds this study."""
 
     def __init__(self, layout: Layout, chunking: Chunking, files: Files, identity: str) -> None:
@@ -79,10 +79,6 @@ class Store(Destination):
         if self.marked().all():
             self.files.tidy()
 
-    def is_current(self) -> bool:
-        claim = encoding.attributes(self.files.read(CLAIM)) or {}
-        return claim.get("identity") == self.identity
-
     def marked(self) -> NDArray[np.bool_]:
         """For each chunk, whether it has a status file. Its files may still be damaged."""
         counts = tuple(self.chunking.counts.values())
@@ -103,7 +99,14 @@ class Store(Destination):
         data = self._read(chunk, self.layout.variables["status"])
         return None if data is None else encoding.decompress(data, "uint8")[: chunk.points]
 
+    def reuse(self, chunk: Chunk) -> NDArray[Any] | None:
+        status = self.finished(chunk)
+        if status is not None:
+            self.merge_bands(chunk)
+        return status
+
     def finished(self, chunk: Chunk) -> NDArray[Any] | None:
+        """The chunk's statuses, if all of it is here and sound."""
         status = self.status(chunk)
         if status is None or not all(self._read(chunk, v) for v in self.owned(chunk)):
             return None
@@ -119,7 +122,7 @@ class Store(Destination):
         return encoding.unseal(self.files.read(_key(chunk, variable)))
 
     def _put(self, chunk: Chunk, arrays: Arrays, summary: bytes | None) -> None:
-        if not self.is_current():
+        if not holds(self.files, self.identity):
             raise RunError(f"{self.files.name} was replaced or removed during the run")
         if summary is not None:
             self.files.write(f"{SUMMARIES}/{chunk.number}", encoding.seal(summary))
@@ -138,6 +141,10 @@ class Store(Destination):
     def _drop_summaries(self, row: range) -> None:
         for number in row:
             self.files.remove(f"{SUMMARIES}/{number}")
+
+
+def holds(files: Files, identity: str) -> bool:
+    return (encoding.attributes(files.read(CLAIM)) or {}).get("identity") == identity
 
 
 def _key(chunk: Chunk, variable: Variable) -> str:

@@ -1,0 +1,31 @@
+"""sweep status"""
+
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from sweep.cli.run import Flag
+
+
+def status(
+    store: str,
+    /,
+    *,
+    as_json: Annotated[Flag, Parameter(name="--json")] = False,
+    quick: Flag = False,
+) -> None:
+    """Show a store's progress, and its failures by cause and by where they lie.
+
+    Args:
+        store: The folder or s3:// URL of a cube. A run may be writing to it.
+        as_json: Print JSON.
+        quick: Read only the statuses, and do not check the results against their checksums.
+    """
+    import json
+
+    from sweep.engine.claims import open_store
+    from sweep.engine.files import files_at
+    from sweep.engine.survey import survey
+
+    found = survey(open_store(files_at(store)), verify=not quick)
+    print(json.dumps(found.as_json(), indent=2) if as_json else found.describe())

@@ -3,23 +3,35 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import reduce
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 
 from sweep.errors import StudyError, listing, suggest
-from sweep.model.expr import Expr, call, node, number
+from sweep.model.expr import ONE, ZERO, Expr, call, node, number
+from sweep.model.groups import BadIndex, Indices, index_advice, index_and_shift
 from sweep.model.source import Excerpt, Where
 from sweep.model.syntax import Syntax, parse
+
+MAX_TERMS = 1_000_000
 
 _OF_ONE = (
     *("exp", "log", "log10", "sqrt", "abs", "floor", "ceil", "factorial"),
     *("sin", "cos", "tan", "asin", "acos", "atan"),
     *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
 )
-_MATH = (*_OF_ONE, "min", "max", "mod")
+_MATH = (*_OF_ONE, "min", "max", "mod", "sum")
+# A neighbour beyond the end of its group. It removes the whole product that it is in.
+_ABSENT = node("absent")
+_NEUTRAL = {"sum": 0.0, "min": math.inf, "max": -math.inf}
+_MISPLACED = {
+    "keyword": ("a named argument", "Give the value alone."),
+    "label": ("text in quotes", "A label goes in brackets, or is compared with an index."),
+    "for": ("a misplaced 'for'", "It goes inside sum(), min() or max(), as their one argument."),
+}
 _BINARY = {"+": "add", "-": "sub", "*": "mul", "/": "div", "and": "and", "or": "or"}
 _COMPARISONS = {"<": "lt", "<=": "le", "==": "eq", "!=": "ne", ">": "lt", ">=": "le"}
 
@@ -47,40 +59,121 @@ class Formula:
     tree: Syntax
     where: Where
     role: str
+    indices: Indices = field(default_factory=Indices)
 
     @classmethod
-    def of(cls, value: str | float, where: Where, role: str) -> Formula:
-        if isinstance(value, str):
-            return cls(value, parse(value, where), where, role)
-        text = repr(float(value))
-        return cls(text, Syntax("number", 0, len(text), text), where, role)
+    def of(
+        cls, value: str | float, where: Where, role: str, indices: Indices | None = None
+    ) -> Formula:
+        text = value if isinstance(value, str) else repr(float(value))
+        tree = (
+            parse(text, where) if isinstance(value, str) else Syntax("number", 0, len(text), text)
+        )
+        return cls(text, tree, where, role, indices or Indices())
 
     def bind(self, scope: Scope) -> Expr:
         return Binder(self, scope).bind(self.tree)
-
-    def names(self) -> Iterator[str]:
-        pending = [self.tree]
-        while pending:
-            tree = pending.pop()
-            pending.extend(tree.args)
-            if tree.kind == "name":
-                yield tree.text
 
     def error(self, tree: Syntax, problem: str, fix: str = "") -> StudyError:
         excerpt = Excerpt(self.text, tree.start, tree.end)
         return self.where.error(f"{problem} in {self.role}", fix, excerpt)
 
+    @contextmanager
+    def indexing(self, tree: Syntax) -> Iterator[Indices]:
+        """The indices, with any fault in their use blamed on `tree`."""
+        try:
+            yield self.indices
+        except BadIndex as error:
+            raise self.error(tree, *error.args) from None
 
-def in_order_of_use(formulas: Mapping[str, Formula]) -> list[str]:
-    """The names, each after those that its formula uses."""
-    uses = {name: [n for n in f.names() if n in formulas] for name, f in formulas.items()}
+    def member(self, tree: Syntax) -> str | None:
+        """The flat name of a "name" or an "index"; None beyond the end of a group."""
+        with self.indexing(tree) as indices:
+            return indices.member(tree.text, tree.operators)
+
+    def turns(self, loop: Syntax) -> list[Formula]:
+        """This formula at each turn of a "for"."""
+        with self.indexing(loop) as indices:
+            return [
+                replace(self, indices=at) for at in indices.over([(loop.text, loop.operators[0])])
+            ]
+
+    def names(self) -> list[str]:
+        """The flat names that it may use."""
+        found, pending = [], [(self, self.tree)]
+        while pending:
+            formula, tree = pending.pop()
+            if tree.kind in ("name", "index"):
+                found.append(formula.member(tree))
+            for turn in formula.turns(tree) if tree.kind == "for" else [formula]:
+                pending += [(turn, arg) for arg in _live(turn, tree)]
+        return [name for name in found if name]
+
+    def free_groups(self) -> list[str]:
+        """The groups that it indexes by without summing over them, from left to right."""
+        found, pending = [], [(self.tree, frozenset(self.indices.bound))]
+        while pending:
+            tree, bound = pending.pop()
+            if tree.kind == "index":
+                found += [
+                    index for index, _ in map(index_and_shift, tree.operators) if index not in bound
+                ]
+            bound |= {tree.text} if tree.kind == "for" else set()
+            pending += [(arg, bound) for arg in reversed(tree.args)]
+        return [name for name in dict.fromkeys(found) if name in self.indices.groups.labels]
+
+    def for_each_member(self) -> list[Formula]:
+        """This formula for each combination of members of its free groups, in C order."""
+        free = self.free_groups()
+        self.check_size(math.prod(len(self.indices.groups.labels[group]) for group in free))
+        return [replace(self, indices=at) for at in self.indices.over([(g, g) for g in free])]
+
+    def check_size(self, copies: int) -> None:
+        """Refuse sums and groups that multiply beyond what could be compiled."""
+        terms, pending = 0, [(self.tree, copies)]
+        while pending:
+            tree, times = pending.pop()
+            terms += times
+            if tree.kind == "for":
+                times *= len(self.indices.groups.labels.get(tree.operators[0], " "))
+            pending += [(arg, times) for arg in tree.args]
+        if terms > MAX_TERMS:
+            problem = f"{terms:,} terms over all members and sums"
+            raise self.error(self.tree, problem, f"The limit is {MAX_TERMS:,}.")
+
+
+def _live(formula: Formula, tree: Syntax) -> tuple[Syntax, ...]:
+    """The arguments, without those that a test of indices rules out."""
+    if tree.kind == "if" and (holds := _index_test(formula, tree.args[0])) is not None:
+        return (tree.args[1 if holds else 2],)
+    if tree.kind == "for" and tree.args[1:] and _index_test(formula, tree.args[1]) is False:
+        return ()
+    return tree.args
+
+
+def _index_test(formula: Formula, tree: Syntax) -> bool | None:
+    """The truth of a comparison of indices and labels, by position; None for anything else."""
+    bound = [arg for arg in tree.args if arg.kind == "name" and arg.text in formula.indices.bound]
+    if tree.kind != "chain" or tree.operators[0] not in _COMPARISONS or not bound:
+        return None
+    if not all(arg in bound or arg.kind == "label" for arg in tree.args):
+        return None
+    with formula.indexing(tree) as indices:
+        positions = indices.positions([arg.text for arg in tree.args])
+    return bool(_chain(tree.operators, [number(position) for position in positions]).value)
+
+
+def in_order(uses: Mapping[str, Iterable[str]], places: Mapping[str, Where]) -> list[str]:
+    """The names, each after those of them that it uses."""
+    graph = {name: [other for other in used if other in uses] for name, used in uses.items()}
     try:
-        return list(TopologicalSorter(uses).static_order())
+        return list(TopologicalSorter(graph).static_order())
     except CycleError as error:
         cycle = error.args[1][::-1]
-        raise formulas[cycle[0]].where.error(
-            f"'{cycle[0]}' is defined in a circle: {' -> '.join(cycle)}"
-        ) from None
+    # A study's own lines come last in `places`, and are the likelier cause.
+    blamed = next(name for name in reversed(list(places)) if name in cycle)
+    path = " -> ".join(cycle if len(cycle) <= 12 else [*cycle[:11], "..."])
+    raise places[blamed].error(f"'{blamed}' is defined in a circle: {path}")
 
 
 def constant(value: str | float, where: Where, role: str) -> float:
@@ -97,16 +190,26 @@ class Binder:
         return replace(self, scope=scope)
 
     def bind(self, tree: Syntax) -> Expr:
+        value = self._term(tree)
+        return ZERO if value is _ABSENT else value
+
+    def _term(self, tree: Syntax) -> Expr:
         match tree.kind:
             case "number":
                 return number(float(tree.text))
-            case "name":
-                return self._name(tree)
+            case "name" if tree.text in self.formula.indices.bound:
+                with self.formula.indexing(tree) as indices:
+                    return number(indices.number(tree.text))
+            case "name" | "index":
+                name = self.formula.member(tree)
+                return _ABSENT if name is None else self._name(name, tree)
             case "call":
                 return self._call(tree)
-            case "keyword":
-                raise self.formula.error(tree, "a named argument", "Give the value alone.")
-        args = [self.bind(arg) for arg in tree.args]
+            case "keyword" | "label" | "for":
+                raise self.formula.error(tree, *_MISPLACED[tree.kind])
+        if (holds := _index_test(self.formula, tree)) is not None:
+            return number(holds)
+        args = [self._term(arg) for arg in _live(self.formula, tree)]
         match tree.kind:
             case "prefix":
                 op = {"-": "neg", "not": "not"}.get(tree.text)
@@ -114,7 +217,7 @@ class Binder:
             case "power":
                 return _as_written("pow", *args)
             case "if":
-                return _as_written("select", *args)
+                return _as_written("select", *args) if args[1:] else args[0]
         return _chain(tree.operators, args)
 
     def arguments(self, tree: Syntax, *expected: str) -> tuple[Syntax, ...]:
@@ -127,18 +230,22 @@ class Binder:
             )
         return tree.args
 
-    def _name(self, tree: Syntax) -> Expr:
-        name, scope = tree.text, self.scope
+    def _name(self, name: str, tree: Syntax) -> Expr:
+        scope = self.scope
         if name in scope.names:
             return scope.names[name]
         if name in scope.barred:
             raise self.formula.error(tree, f"'{name}' cannot be used", scope.barred[name])
         if name == "pi":
             return number(math.pi)
-        if name in scope.functions or name in _MATH:
-            fix = f"To call the function, write {name}(...)."
+        known = [*scope.names, *scope.barred]
+        if advice := index_advice(name, known):
+            fix = advice
+        elif name == "time":
+            fix = "Time is 't'."
+        elif name in scope.functions or name in _MATH:
+            fix = suggest(name, known, f"To call the function, write {name}(...).")
         else:
-            known = [*scope.names, *scope.barred]
             fix = suggest(name, known, f"The names here are: {listing(known)}." if known else "")
         raise self.formula.error(tree, f"unknown name '{name}'", fix)
 
@@ -150,9 +257,28 @@ class Binder:
             raise self._unknown_function(tree)
         if name in _OF_ONE:
             return _as_written(name, self.bind(*self.arguments(tree, "x")))
+        if name != "mod" and [arg.kind for arg in tree.args] == ["for"]:
+            terms = list(self._terms(tree.args[0], _NEUTRAL[name]))
+            op = "add" if name == "sum" else name
+            return reduce(lambda a, b: _as_written(op, a, b), terms or [number(_NEUTRAL[name])])
+        if name == "sum":
+            raise self.formula.error(tree, "a sum over nothing", "Write sum(x[j] for j in group).")
         if name == "mod" or len(tree.args) < 2:
             self.arguments(tree, "a", "b")
         return reduce(lambda a, b: _as_written(name, a, b), map(self.bind, tree.args))
+
+    def _terms(self, loop: Syntax, neutral: float) -> Iterator[Expr]:
+        body, *condition = loop.args
+        for turn in self.formula.turns(loop):
+            binder = replace(self, formula=turn)
+            holds = binder.bind(*condition) if condition else ONE
+            if holds is ZERO:
+                continue
+            for term in (
+                binder._terms(body, neutral) if body.kind == "for" else [binder._term(body)]
+            ):
+                if term is not _ABSENT:
+                    yield term if holds is ONE else node("select", holds, term, number(neutral))
 
     def _unknown_function(self, tree: Syntax) -> StudyError:
         name, known = tree.text, [*self.scope.functions, *_MATH]
@@ -171,6 +297,12 @@ class Binder:
 
 def _as_written(op: str, *args: Expr) -> Expr:
     """Only numbers are folded: in `0 * c`, c still counts as used."""
+    if _ABSENT in args:
+        if op in ("mul", "div", "neg") or (op, args[0]) == ("pow", _ABSENT):
+            return _ABSENT
+        args = tuple(ZERO if arg is _ABSENT else arg for arg in args)
+        if op in ("add", "sub"):
+            return call(op, *args)
     return call(op, *args) if all(arg.op == "number" for arg in args) else node(op, *args)
 
 

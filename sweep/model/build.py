@@ -1,154 +1,212 @@
 """The keys of [model] to a checked System."""
 
-from collections.abc import Collection, Iterable, Mapping
-from dataclasses import replace
-from itertools import pairwise
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 
-from sweep.errors import listing, suggest
-from sweep.model.binding import Formula, Scope, in_order_of_use
+from sweep.errors import suggest
+from sweep.model.binding import Formula, Scope, in_order
+from sweep.model.conditions import check_condition, check_rates
+from sweep.model.entries import check_states, formulas, inline_files, named_states
 from sweep.model.expr import TIME, ZERO, Expr, node
-from sweep.model.schema import EventSection, InputSection, ModelSection
-from sweep.model.scopes import bind_initial, bind_parameters, fixed_scope, running_scope
+from sweep.model.groups import Groups, Indices, Pattern, base_name, check_name, index_advice
+from sweep.model.inputs import build_curve, first_date, inline_input
+from sweep.model.schema import EventSection, ModelSection
+from sweep.model.scopes import bind_all, fixed_scope, parameter_scope, running_scope
 from sweep.model.source import Where
-from sweep.model.syntax import KEYWORDS, NAME
-from sweep.model.system import Curve, Event, System
+from sweep.model.system import Event, System
 
-_DECLARING = ("equations", "parameters", "definitions", "inputs")
+MAX_STATES = 5_000
+
+_ROLES = {
+    "equations": "the equation for",
+    "parameters": "the parameter",
+    "definitions": "the definition of",
+    "initial": "the initial value of",
+    "new_infections": "the new infections of",
+    "disease_free": "the disease-free value of",
+}
 
 
-def build_system(section: ModelSection, where: Where, extra: Collection[str] = ()) -> System:
-    """`extra` names the parameters that a study supplies, which need no default."""
-    declared = _declared_names(section, where)
-    extra = [name for name in extra if name not in declared]
-    states = list(section.equations)
-    set_by_events = dict.fromkeys(name for event in section.events for name in event.set)
+@dataclass(frozen=True)
+class Draft:
+    """A system whose parameters and initial values still refer to states; see `at_start`.
+
+    `places` says where each of them was written.
+    """
+
+    system: System
+    places: Mapping[str, Where]
+
+
+def without_files(section: ModelSection, where: Where) -> ModelSection:
+    """The section with the content of every file that it names."""
+    groups = Groups.of(section.groups, where / "groups")
+    inputs = {n: inline_input(given, where / "inputs" / n) for n, given in section.inputs.items()}
+    tables = {
+        key: inline_files(entries, groups, where / key)
+        for key in _ROLES
+        if (entries := getattr(section, key))
+    }
+    return section.model_copy(update=tables | {"inputs": inputs})
+
+
+def build_draft(
+    section: ModelSection, where: Where, extra: Mapping[str, Where], origin: str | None
+) -> Draft:
+    """`extra` are the keys that a study sets, which need no default. Dates count from `origin`."""
+    groups = Groups.of(section.groups, where / "groups")
+    tables = {
+        key: formulas(getattr(section, key) or {}, where / key, role, Indices(groups))
+        for key, role in _ROLES.items()
+    }
+    inputs = _inputs(section, groups, where / "inputs", origin)
+    outline = _outline(section, tables, inputs, groups, where, extra)
+    for key in ("initial", "new_infections", "disease_free"):
+        check_states({name: formula.where for name, formula in tables[key].items()}, outline.rates)
+
+    running = running_scope(outline)
+    fixed = fixed_scope(outline, "'{name}' changes with time; use parameters here.")
+    rates = bind_all(tables["equations"], running)
+    check_rates(rates, tables["equations"])
+    nonnegative = bool(section.infected) if section.nonnegative is None else section.nonnegative
+    if isinstance(nonnegative, bool):
+        nonnegative = list(rates) if nonnegative else []
+    system = replace(
+        outline,
+        rates=rates,
+        initial=dict.fromkeys(rates, ZERO) | bind_all(tables["initial"], running),
+        parameters=bind_all(tables["parameters"], parameter_scope(outline)),
+        nonnegative=named_states(nonnegative, rates, groups, where / "nonnegative"),
+        infected=named_states(section.infected, rates, groups, where / "infected"),
+        new_infections=None
+        if section.new_infections is None
+        else bind_all(tables["new_infections"], running),
+        disease_free=None
+        if section.disease_free is None
+        else bind_all(tables["disease_free"], fixed),
+        events=tuple(
+            event
+            for position, given in enumerate(section.events)
+            for event in _events(given, running, rates, groups, where / "events" / position)
+        ),
+    )
+    places = {n: f.where for key in ("parameters", "initial") for n, f in tables[key].items()}
+    return Draft(system, places)
+
+
+def _outline(
+    section: ModelSection,
+    tables: Mapping[str, Mapping[str, Formula]],
+    inputs: Mapping[str, Expr],
+    groups: Groups,
+    where: Where,
+    extra: Mapping[str, Where],
+) -> System:
+    """A system with every name and definition, enough to bind the rest."""
+    states = tables["equations"]
+    if not states:
+        raise (where / "equations").error("the model has no equations")
+    if len(states) > MAX_STATES:
+        problem = f"the model has {len(states):,} states; the limit is {MAX_STATES:,}"
+        raise (where / "equations").error(problem)
+    declared = _declared_names(section, groups, where)
+    supplied = [
+        member
+        for key, place in extra.items()
+        for member in Pattern.of(key, groups, place).members()
+        if member not in declared and member != "t"
+    ]
+    parameters = dict.fromkeys([*tables["parameters"], *supplied], ZERO)
+    set_by_events = dict.fromkeys(
+        member
+        for position, event in enumerate(section.events)
+        for key in event.set
+        for member in Pattern.of(key, groups, where / "events" / position / "set").members()
+    )
     outline = System(
         rates=dict.fromkeys(states, ZERO),
         initial={},
-        parameters=dict.fromkeys([*section.parameters, *extra], ZERO),
-        held=tuple(name for name in set_by_events if name in (*section.parameters, *extra)),
+        parameters=parameters,
+        definitions=inputs,
+        held=tuple(name for name in set_by_events if name in parameters),
+        groups=groups.labels,
         where=where,
     )
-    outline = replace(outline, definitions=_definitions(section, outline))
-    scope = running_scope(outline)
-
-    def by_state(key: str, role: str) -> dict[str, Formula]:
-        check_states(getattr(section, key), states, where / key)
-        return formulas(getattr(section, key), where / key, role)
-
-    def bound(key: str, role: str, scope: Scope) -> dict[str, Expr]:
-        return {name: formula.bind(scope) for name, formula in by_state(key, role).items()}
-
-    nonnegative = bool(section.infected) if section.nonnegative is None else section.nonnegative
-    if isinstance(nonnegative, bool):
-        nonnegative = states if nonnegative else []
-    check_states(nonnegative, states, where / "nonnegative")
-    check_states(section.infected, states, where / "infected")
-    fixed = fixed_scope(outline, "'{name}' changes with time; use parameters here.")
-    return replace(
-        outline,
-        rates=bound("equations", "the equation for", scope),
-        initial=bind_initial(outline, by_state("initial", "the initial value of")),
-        parameters=bind_parameters(
-            outline, formulas(section.parameters, where / "parameters", "the parameter")
-        ),
-        events=tuple(
-            _event(event, outline, scope, where / "events" / position)
-            for position, event in enumerate(section.events)
-        ),
-        nonnegative=tuple(dict.fromkeys(nonnegative)),
-        infected=tuple(dict.fromkeys(section.infected)),
-        new_infections=None
-        if section.new_infections is None
-        else bound("new_infections", "the new infections of", scope),
-        disease_free=None
-        if section.disease_free is None
-        else bound("disease_free", "the disease-free value of", fixed),
-    )
+    return replace(outline, definitions=_definitions(tables["definitions"], outline) | dict(inputs))
 
 
-def formulas(terms: Mapping[str, str | float], where: Where, role: str) -> dict[str, Formula]:
-    return {name: Formula.of(term, where / name, f"{role} {name}") for name, term in terms.items()}
-
-
-def check_name(name: str, where: Where) -> None:
-    if name == "t":
-        raise where.error("'t' is time and cannot be defined", "Choose another name.")
-    if name in KEYWORDS or not NAME.fullmatch(name):
-        raise where.error(
-            f"'{name}' cannot be a name",
-            "A name starts with a letter, holds letters, digits and '_', "
-            f"and is none of: {listing(sorted(KEYWORDS))}.",
-        )
-
-
-def check_states(names: Iterable[str], states: Collection[str], where: Where) -> None:
-    for name in names:
-        if name not in states:
-            fix = suggest(name, states, f"The states are: {listing(states)}.")
-            raise (where / name).error(f"'{name}' is not a state", fix)
-
-
-def _declared_names(section: ModelSection, where: Where) -> dict[str, str]:
-    if not section.equations:
-        raise (where / "equations").error("the model has no equations")
+def _declared_names(section: ModelSection, groups: Groups, where: Where) -> dict[str, str]:
+    """The table that declares each name."""
     declared: dict[str, str] = {}
-    for key in _DECLARING:
-        for name in getattr(section, key):
-            check_name(name, where / key / name)
-            if name in declared:
-                raise (where / key / name).error(
-                    f"'{name}' is in both {declared[name]} and {key}", "Keep one of them."
-                )
-            declared[name] = key
+    for table in ("groups", "equations", "parameters", "definitions", "inputs"):
+        for key in getattr(section, table):
+            place = where / table / key
+            pattern = Pattern.of(key, groups, place)
+            check_name(base_name(key) if pattern.parts else key, place)
+            for name in pattern.members():
+                if declared.setdefault(name, table) != table:
+                    problem = f"'{name}' is in both {declared[name]} and {table}"
+                    raise place.error(problem, "Keep one of them.")
     return declared
 
 
-def _definitions(section: ModelSection, outline: System) -> dict[str, Expr]:
-    where = outline.where
-    written = formulas(section.definitions, where / "definitions", "the definition of")
-    inputs = {
-        name: node("input", TIME, value=_curve(table, where / "inputs" / name))
-        for name, table in section.inputs.items()
-    }
+def _inputs(
+    section: ModelSection, groups: Groups, where: Where, origin: str | None
+) -> dict[str, Expr]:
+    inputs = {}
+    for key, table in section.inputs.items():
+        pattern = Pattern.of(key, groups, where / key)
+        [name, *_] = pattern.members()
+        if pattern.loops:
+            raise (where / key).error(
+                "an input is one curve", f'Give each member its own, as in "{name}" = {{...}}.'
+            )
+        # Outside a study there is no origin, and the earliest date is time 0.
+        curve = build_curve(table, origin or first_date(section.inputs))
+        inputs[name] = node("input", TIME, value=curve)
+    return inputs
+
+
+def _definitions(written: Mapping[str, Formula], outline: System) -> dict[str, Expr]:
     # The placeholders are only there to be suggested: each is bound before its first use.
-    meanings = dict(running_scope(outline).names) | inputs | dict.fromkeys(written, ZERO)
-    for name in in_order_of_use(written):
-        meanings[name] = written[name].bind(Scope(meanings))
-    return {name: meanings[name] for name in (*written, *inputs)}
+    running = running_scope(outline)
+    meanings = dict(running.names) | dict.fromkeys(written, ZERO)
+    uses = {name: formula.names() for name, formula in written.items()}
+    for name in in_order(uses, {name: formula.where for name, formula in written.items()}):
+        meanings[name] = written[name].bind(replace(running, names=meanings))
+    return {name: meanings[name] for name in written}
 
 
-def _curve(table: InputSection, where: Where) -> Curve:
-    if len(table.time) != len(table.value) or not table.time:
-        raise where.error(
-            f"the input has {len(table.time)} times and {len(table.value)} values",
-            "Give one value for each time, and at least one.",
+def _events(
+    section: EventSection, scope: Scope, rates: Mapping[str, Expr], groups: Groups, where: Where
+) -> Iterator[Event]:
+    """One event, or one for each member of the groups in its condition."""
+    written = Formula.of(section.when, where / "when", "the event's condition", Indices(groups))
+    for when in written.for_each_member():
+        condition = when.bind(scope)
+        check_condition(condition, rates, when)
+        values = formulas(section.set, where / "set", "the new value of", when.indices)
+        priority = None
+        if section.priority is not None:
+            role = "the event's priority"
+            priority = Formula.of(section.priority, where / "priority", role, when.indices)
+        yield Event(
+            when=condition,
+            assignments={_target(n, scope, v.where): v.bind(scope) for n, v in values.items()},
+            at_start=section.at_start,
+            priority=priority.bind(scope) if priority else None,
+            persistent=section.persistent,
+            values_at_trigger=section.values_at_trigger,
         )
-    for earlier, later in pairwise(table.time):
-        if later < earlier:
-            raise where.error(
-                f"the input's times go back from {earlier:g} to {later:g}",
-                "Sort them; a time given twice makes a jump.",
-            )
-    return Curve.through(table.time, table.value, linear=table.interpolation == "linear")
 
 
-def _event(section: EventSection, outline: System, scope: Scope, where: Where) -> Event:
-    settable = [*outline.states, *outline.parameters]
-    for name in section.set:
-        if name not in settable:
-            raise (where / "set" / name).error(
-                f"an event can set states and parameters, and '{name}' is neither",
-                suggest(name, settable, "Declare it in [model.parameters]."),
-            )
-    values = formulas(section.set, where / "set", "the new value of")
-    return Event(
-        when=Formula.of(section.when, where / "when", "the event's condition").bind(scope),
-        assignments={scope.names[name]: value.bind(scope) for name, value in values.items()},
-        at_start=section.at_start,
-        priority=None
-        if section.priority is None
-        else Formula.of(section.priority, where / "priority", "the event's priority").bind(scope),
-        persistent=section.persistent,
-        values_at_trigger=section.values_at_trigger,
-    )
+def _target(name: str, scope: Scope, where: Where) -> Expr:
+    leaf = scope.names.get(name, ZERO)
+    if leaf.op not in ("state", "held") or leaf.value != name:
+        settable = [n for n, meaning in scope.names.items() if meaning.value == n]
+        raise where.error(
+            f"an event can set states and parameters, and '{name}' is neither",
+            index_advice(name, settable)
+            or suggest(name, settable, "Declare it in [model.parameters]."),
+        )
+    return leaf

@@ -4,18 +4,32 @@ from typing import Annotated, Any, Literal
 
 from pydantic import PlainValidator
 
-from sweep.model.validation import Finite, Section, Term
+from sweep.model.validation import Entry, Finite, Section, Term, as_date, as_term
 
 
-def _all_or_some(value: Any) -> bool | list[str]:
+def _all_or_some(value: Any) -> bool | list[str] | None:
+    if value is None:
+        return None
     is_names = isinstance(value, list) and all(isinstance(name, str) for name in value)
     if not (is_names or isinstance(value, bool)):
         raise ValueError("should be true, false or a list of states")
     return list(value) if is_names else bool(value)
 
 
+def _members(value: Any) -> int | list[str]:
+    if isinstance(value, list) and all(isinstance(label, str | int | float) for label in value):
+        return [str(label) for label in value]
+    if isinstance(value, int) and not isinstance(value, bool):
+        return value
+    raise ValueError("should be a list of labels, or a count")
+
+
+def _moment(value: Any) -> float | str:
+    return as_term(value) if isinstance(value, int | float) else as_date(value)
+
+
 class InputSection(Section):
-    time: list[Finite]
+    time: list[Annotated[Any, PlainValidator(_moment)]]
     value: list[Finite]
     interpolation: Literal["step", "linear"] = "linear"
 
@@ -33,13 +47,14 @@ class ModelSection(Section):
     name: str = ""
     description: str = ""
     source: str = ""
-    equations: dict[str, Term]
-    definitions: dict[str, Term] = {}
-    parameters: dict[str, Term] = {}
-    initial: dict[str, Term] = {}
+    groups: dict[str, Annotated[Any, PlainValidator(_members)]] = {}
+    equations: dict[str, Entry]
+    definitions: dict[str, Entry] = {}
+    parameters: dict[str, Entry] = {}
+    initial: dict[str, Entry] = {}
     infected: list[str] = []
-    nonnegative: Annotated[bool | list[str], PlainValidator(_all_or_some)] | None = None
-    new_infections: dict[str, Term] | None = None
-    disease_free: dict[str, Term] | None = None
-    inputs: dict[str, InputSection] = {}
+    nonnegative: Annotated[Any, PlainValidator(_all_or_some)] = None
+    new_infections: dict[str, Entry] | None = None
+    disease_free: dict[str, Entry] | None = None
+    inputs: dict[str, dict[str, Any]] = {}
     events: list[EventSection] = []

@@ -1,10 +1,22 @@
 """Which names an expression sees: during a run, before it, and at its start."""
 
-from collections import ChainMap
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
-from sweep.model.binding import Formula, Scope, in_order_of_use
-from sweep.model.expr import TIME, ZERO, Expr, dependents, held, parameter, state
+from sweep.model.binding import Binder, Formula, Scope, in_order
+from sweep.model.expr import (
+    TIME,
+    Expr,
+    dependents,
+    held,
+    names,
+    number,
+    parameter,
+    state,
+    transform,
+)
+from sweep.model.source import Where
+from sweep.model.syntax import Syntax
 from sweep.model.system import System
 
 VARYING = ("state", "time", "held")
@@ -18,8 +30,15 @@ def running_scope(system: System, extra: Iterable[str] = ()) -> Scope:
         | parameters
         | {name: held(name) for name in system.held}
         | {name: state(name) for name in system.states}
-        | dict(system.definitions)
+        | dict(system.definitions),
+        {"time": _time},
     )
+
+
+def _time(binder: Binder, tree: Syntax) -> Expr:
+    """time() is `t` for a model that uses that name for something else."""
+    binder.arguments(tree)
+    return TIME
 
 
 def fixed_scope(system: System, advice: str, extra: Iterable[str] = ()) -> Scope:
@@ -35,28 +54,44 @@ def fixed_scope(system: System, advice: str, extra: Iterable[str] = ()) -> Scope
     return Scope(fixed, barred=barred)
 
 
-def bind_initial(
-    system: System, formulas: Mapping[str, Formula], extra: Iterable[str] = ()
-) -> dict[str, Expr]:
-    """Every state's initial value. In these formulas a state's name is its own initial value."""
-    scope = fixed_scope(
-        system, "'{name}' changes with time; use parameters and other states here.", extra
-    )
-    values = dict.fromkeys(system.states, ZERO)
-    scope = Scope(ChainMap(values, dict(scope.names)), barred=scope.barred)
-    for name in in_order_of_use(formulas):
-        values[name] = formulas[name].bind(scope)
-    return values
-
-
-def bind_parameters(
-    system: System, formulas: Mapping[str, Formula], extra: Iterable[str] = ()
-) -> dict[str, Expr]:
-    scope = fixed_scope(
-        system,
-        "A parameter is fixed before the run, but '{name}' changes with time. "
-        "Put the expression in [model.definitions].",
-        extra,
-    )
-    in_order_of_use(formulas)
+def bind_all(formulas: Mapping[str, Formula], scope: Scope) -> dict[str, Expr]:
     return {name: formula.bind(scope) for name, formula in formulas.items()}
+
+
+def parameter_scope(system: System, extra: Iterable[str] = ()) -> Scope:
+    """What initial(x) binds here stands for its value at the start, until `at_start`."""
+    advice = "A parameter is fixed before the run, but '{name}' changes with time. "
+    advice += "Put the expression in [model.definitions], or write initial({name})."
+    running = running_scope(system, extra)
+
+    def initial(binder: Binder, tree: Syntax) -> Expr:
+        return binder.within(running).bind(*binder.arguments(tree, "x"))
+
+    return replace(fixed_scope(system, advice, extra), functions={"initial": initial})
+
+
+def at_start(draft: System, start: float, places: Mapping[str, Where]) -> System:
+    """Write out the states and the time that initial values and parameters refer to."""
+    values = {**draft.parameters, **draft.initial}
+    derived = {name: value for name, value in values.items() if value.op != "number"}
+    uses = {name: names([value], "state", "parameter", "held") for name, value in derived.items()}
+
+    def begun(part: Expr) -> Expr:
+        match part.op:
+            case "state":
+                return values[part.value]
+            case "held":
+                return parameter(part.value)
+            case "time":
+                return number(start)
+            case "input":
+                return number(part.value.at(start))
+        return part
+
+    for name in in_order(uses, places):
+        [values[name]] = transform([values[name]], begun)
+    return replace(
+        draft,
+        parameters={name: values[name] for name in draft.parameters},
+        initial={name: values[name] for name in draft.states},
+    )

@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
+import os
 import re
 import tomllib
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from sweep.errors import StudyError
+from sweep.model.files import decode, read_bytes
+from sweep.model.tokens import LOWERED
+
+MAX_MEGABYTES = 10
 
 Keys = tuple[str | int, ...]
 
@@ -17,6 +23,22 @@ _DOTTED = rf"{_KEY}(?:\s*\.\s*{_KEY})*"
 _HEADER = re.compile(rf"\s*(\[\[?)\s*({_DOTTED})\s*\]\]?\s*(?:#.*)?$")
 _ASSIGNMENT = re.compile(rf"\s*({_DOTTED})\s*=")
 _QUOTED_WIDTH = 100
+_PASTED = re.compile(
+    r"""(?P<kept>"{3}(?s:.*?)"{3}|'{3}(?s:.*?)'{3}|"(?:[^"\\\n]|\\.)*"?|'[^'\n]*'?|#.*)"""
+    r"|(?<=\d)\s?[×·]\s?10(?P<power>(?:\^|\*\*)[-+−–]?\d+|[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+|[−–]\d+)"
+    r"|(?P<quoted>[“„‘][^“”„‘’\n]*[”“’])|[−–\u00a0\u2009\u202f\u200b\u3000]"
+)
+_TOML_FIXES = {
+    r"^Cannot (overwrite|declare)": "A key or a table can appear only once.",
+    r"\\": "In a Windows path write / for \\, or put the path in 'single quotes'.",
+    r"\n[^\"'=\[][^\"'=]*([\[\]]|[^\x00-\x7f])[^=]*=": (
+        'A key with brackets or Greek letters goes in quotes: "S[age]" = ..., "β" = ...'
+    ),
+    r"=\s*-?\d+,\d": "Write decimals with a point, and thousands without a separator.",
+    r"=\s*-?(\.\d|\d+\.(\s|$))": "Write a digit on both sides of the point: 0.5, 5.0.",
+    r"=\s*(True|False)\b": "Write true and false in small letters.",
+    r"\n[^=]*=\s*[^\s\"'\[{]": 'Expressions and other text go in quotes: gamma = "1 / 7".',
+}
 
 
 @dataclass(frozen=True)
@@ -30,18 +52,25 @@ class Excerpt:
 
 @dataclass(frozen=True)
 class Where:
-    """A key path inside a TOML file, or inside keyword arguments when there is no file."""
+    """A key path inside a TOML file, or inside keyword arguments when there is no file.
+
+    `moved` holds the places of keys below this one that were written elsewhere.
+    """
 
     file: Path | None = None
     text: str = ""
     keys: Keys = ()
+    moved: Mapping[Keys, Where] = field(default_factory=dict, compare=False)
 
     def __truediv__(self, key: str | int) -> Where:
-        return Where(self.file, self.text, (*self.keys, key))
+        keys = (*self.keys, key)
+        return self.moved.get(keys) or Where(self.file, self.text, keys, self.moved)
 
     def path(self, name: str | Path) -> Path:
         """A file named here: relative to the file that names it."""
-        return (self.file.parent if self.file else Path()) / Path(name).expanduser()
+        # A study written on Windows should find its files on a cluster too.
+        path = Path(os.path.expanduser(str(name).replace("\\", "/")))  # noqa: PTH111
+        return (self.file.parent if self.file else Path()) / path
 
     def error(self, problem: str, fix: str = "", excerpt: Excerpt | None = None) -> StudyError:
         """An error that quotes this place and underlines the excerpt."""
@@ -77,6 +106,7 @@ def _line_of(lines: list[str], keys: Keys) -> int | None:
     repeats: dict[Keys, int] = {}
     best, best_length = None, 0
     for number, line in enumerate(lines):
+        line = line[:500]
         if header := _HEADER.match(line):
             table = _split(header[2])
             if header[1] == "[[":
@@ -99,11 +129,34 @@ def _split(dotted: str) -> Keys:
 
 def read_toml(path: Path) -> tuple[dict[str, Any], Where]:
     """A TOML file's content and its top-level place."""
+    text = decode(read_bytes(path, MAX_MEGABYTES))
     try:
-        text = path.read_text(encoding="utf-8-sig")
-    except (OSError, UnicodeError) as error:
-        raise StudyError(f"cannot read {path}: {error}") from None
-    try:
-        return tomllib.loads(text), Where(path, text)
-    except tomllib.TOMLDecodeError as error:
-        raise StudyError(f"{path.name}: not valid TOML: {error}") from None
+        return tomllib.loads(_PASTED.sub(_typed, text)), Where(path, text)
+    except RecursionError:
+        raise StudyError(f"{path.name}: lists or tables are nested too deep") from None
+    except ValueError as error:
+        raise _not_toml(path, text, str(error)) from None
+
+
+def _typed(found: re.Match[str]) -> str:
+    """What was pasted from a paper outside any string, as it would have been typed."""
+    if found["kept"]:
+        return found[0]
+    if found["power"]:
+        return "e" + found["power"].lstrip("^*").translate(LOWERED)
+    if found["quoted"]:
+        return f'"{found[0][1:-1]}"'
+    return "-" if found[0] in "−–" else " "
+
+
+def _not_toml(path: Path, text: str, message: str) -> StudyError:
+    found = re.search(r" \(at line (\d+), column \d+\)", message)
+    lines = text.rstrip().split("\n")
+    number = min(int(found[1]), len(lines)) if found else len(lines)
+    line = lines[number - 1].strip()[:_QUOTED_WIDTH]
+    problem = message.replace(found[0], "") if found else message
+    fixes = (
+        fix for pattern, fix in _TOML_FIXES.items() if re.search(pattern, f"{problem}\n{line}")
+    )
+    parts = [f"{path.name}, line {number}: not valid TOML: {problem:.200}", f"    {line}"]
+    return StudyError("\n".join([*parts, next(fixes, "")]).rstrip())

@@ -6,21 +6,16 @@ small one. It only builds a tree: no text is ever executed.
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from sweep.errors import StudyError
+from sweep.model.groups import split_index
 from sweep.model.source import Excerpt, Where
+from sweep.model.tokens import KEYWORDS, Token, tokenize
 
 MAX_DEPTH = 100
-KEYWORDS = frozenset({"and", "or", "not", "if", "else"})
-NAME = re.compile(r"[^\W\d]\w*")
+MAX_LENGTH = 100_000
 
-_TOKEN = re.compile(
-    r"(?P<number>(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
-    rf"|(?P<name>{NAME.pattern})|(?P<symbol>\*\*|[<>=!]=|\S)"
-)
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 # From the loosest binding to the tightest.
 _LEVELS = (("or",), ("and",), _COMPARISONS, ("+", "-"), ("*", "/"))
@@ -31,26 +26,22 @@ _FIXES = {
     "|": "Write 'or'.",
     "!": "Write 'not'.",
     "=": "Write '==' to compare.",
+    "[": "Square brackets index a name, as in S[age]; group terms with ( and ).",
     "?": "Write 'a if condition else b'.",
     ".": "Functions take no prefix: write exp(x), not np.exp(x).",
     ",": "Write decimals with a point, and thousands without a separator.",
 }
 
 
-class _Token(NamedTuple):
-    kind: str
-    text: str
-    start: int
-    end: int
-
-
 @dataclass(frozen=True)
 class Syntax:
     """A node of the tree.
 
-    `kind` is "number", "name", "call" (of the function `text`), "keyword" (the argument
-    `text=...`), "prefix" (the operator `text`), "power", "if" (condition, then, else) or
-    "chain" (`args` joined by `operators` of one level).
+    `kind` is "number", "name", "label" (in quotes), "index" (the name `text`, with what is in its
+    brackets as `operators`), "call" (of the function `text`), "keyword" (the argument `text=...`),
+    "for" (a term and perhaps a condition, for the index `text` in the group `operators[0]`),
+    "prefix" (the operator `text`), "power", "if" (condition, then, else) or "chain" (`args`
+    joined by `operators` of one level).
     """
 
     kind: str
@@ -62,25 +53,26 @@ class Syntax:
 
 
 def parse(text: str, where: Where) -> Syntax:
+    if len(text) > MAX_LENGTH:
+        raise where.error(
+            f"the expression has {len(text):,} characters; the limit is {MAX_LENGTH:,}",
+            "Move parts of it into [model.definitions].",
+        )
     return _Parser(text, where).whole()
 
 
 class _Parser:
     def __init__(self, text: str, where: Where) -> None:
         self.text, self.where = text, where
-        self.tokens = [
-            _Token("symbol" if m[0] in KEYWORDS else str(m.lastgroup), m[0], *m.span())
-            for m in _TOKEN.finditer(text)
-        ]
-        self.tokens.append(_Token("end", "", len(text), len(text)))
+        self.tokens = list(tokenize(text))
         self.position = 0
         self.depth = 0
 
     @property
-    def next(self) -> _Token:
+    def next(self) -> Token:
         return self.tokens[self.position]
 
-    def take(self) -> _Token:
+    def take(self) -> Token:
         self.position += 1
         return self.tokens[self.position - 1]
 
@@ -89,7 +81,7 @@ class _Parser:
         self.position += found
         return found
 
-    def expect(self, symbol: str) -> _Token:
+    def expect(self, symbol: str) -> Token:
         if self.next.text != symbol:
             raise self.unexpected(f"'{symbol}'")
         return self.take()
@@ -101,8 +93,15 @@ class _Parser:
         token = self.next
         if token.kind == "end":
             return self.error(f"the expression ends where {wanted} should follow")
+        if token.kind == "date":
+            return self.error(
+                "a date cannot be part of an expression",
+                f"Make it a parameter of the study, such as start = {token.text}, "
+                "and give [time] an origin.",
+            )
         is_operand = token.kind in ("name", "number") or token.text == "("
-        fix = "Write '*' to multiply." if is_operand else _FIXES.get(token.text, "")
+        fix = "Write '*' to multiply." if is_operand else _FIXES.get(token.text[0], "")
+        fix = "Write sum(x[j] for j in group)." if token.text == "for" else fix
         return self.error(f"expected {wanted}, found '{token.text[:30]}'", fix)
 
     def descend(self) -> None:
@@ -143,7 +142,7 @@ class _Parser:
         return tree
 
     def unary(self) -> Syntax:
-        if self.next.text in ("-", "+", "not"):
+        if self.next.text in ("-", "+", "not") and not self.is_keyword_a_name():
             token = self.take()
             self.descend()
             arg = self.binary(_LEVEL_OF["<"]) if token.text == "not" else self.unary()
@@ -157,16 +156,27 @@ class _Parser:
         self.depth -= 1
         return Syntax("power", base.start, exponent.end, args=(base, exponent))
 
+    def is_keyword_a_name(self) -> bool:
+        """Whether a keyword stands where only a name can, as an SBML id may."""
+        following = ("", ")", ",", "*", "/", "^", "**", *_COMPARISONS)
+        return self.next.text in KEYWORDS and self.tokens[self.position + 1].text in following
+
     def atom(self) -> Syntax:
         if self.skip("("):
             tree = self.conditional()
             self.expect(")")
             return tree
-        if self.next.kind not in ("number", "name"):
+        if self.is_keyword_a_name():
+            self.tokens[self.position] = self.next._replace(kind="name")
+        if self.next.kind not in ("number", "name", "label"):
             raise self.unexpected("a number or a name")
         token = self.take()
-        if token.kind == "number" or not self.skip("("):
-            return Syntax(token.kind, token.start, token.end, token.text)
+        if token.kind == "name" and self.next.kind == "index":
+            index = self.take()
+            parts = split_index(index.text[1:-1])
+            return Syntax("index", token.start, index.end, token.text.strip("`"), (), parts)
+        if token.kind != "name" or not self.skip("("):
+            return Syntax(token.kind, token.start, token.end, token.text.strip("`"))
         args = []
         while self.next.text != ")":
             args.append(self.argument())
@@ -179,4 +189,21 @@ class _Parser:
             name, _ = self.take(), self.take()
             value = self.conditional()
             return Syntax("keyword", name.start, value.end, name.text, (value,))
-        return self.conditional()
+        term = self.conditional()
+        return self.loop(term) if self.next.text == "for" else term
+
+    def loop(self, term: Syntax) -> Syntax:
+        self.descend()
+        self.take()
+        index = self.name("an index")
+        self.expect("in")
+        group = self.name("a group")
+        condition = (self.binary(0),) if self.skip("if") else ()
+        inner = self.loop(term) if self.next.text == "for" else term
+        self.depth -= 1
+        return Syntax("for", index.start, group.end, index.text, (inner, *condition), (group.text,))
+
+    def name(self, wanted: str) -> Token:
+        if self.next.kind != "name":
+            raise self.unexpected(wanted)
+        return self.take()

@@ -3,14 +3,18 @@
 import math
 import os
 from collections.abc import Mapping
+from datetime import date
 from numbers import Real
 from typing import Annotated, Any, TypeVar, get_args
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, ValidationError
 
-from sweep.errors import listing, suggest
+from sweep.errors import StudyError, listing, suggest
+from sweep.model.dates import readings
 from sweep.model.source import Keys, Where
+
+MAX_NESTING = 20
 
 
 class Section(BaseModel):
@@ -34,7 +38,7 @@ def _finite(value: Any) -> float:
     return number
 
 
-def _term(value: Any) -> str | float:
+def as_term(value: Any) -> str | float:
     if isinstance(value, str):
         return value
     if isinstance(value, bool):
@@ -44,9 +48,27 @@ def _term(value: Any) -> str | float:
     return _finite(value)
 
 
+def _entry(value: Any) -> Any:
+    if hasattr(value, "columns"):  # A DataFrame.
+        value = plain(value.to_dict("index") if has_labels(value) else value.to_numpy())
+    return value if isinstance(value, list | dict) else as_term(value)
+
+
+def as_date(value: Any) -> str:
+    """A date, with its time of day if it has one, in ISO form."""
+    text = value.isoformat() if isinstance(value, date) else value
+    found = set(readings(text.strip()).values()) if isinstance(text, str) else set()
+    if len(found) != 1:
+        raise ValueError("should be a date, written as 2020-03-31")
+    return found.pop().isoformat().removesuffix("T00:00:00")
+
+
 Number = Annotated[float, BeforeValidator(_number)]
 Finite = Annotated[float, BeforeValidator(_finite)]
-Term = Annotated[str | float, PlainValidator(_term)]
+Term = Annotated[str | float, PlainValidator(as_term)]
+# A term, or the values of a group's members: nested lists, a table by label, or a file.
+Entry = Annotated[Any, PlainValidator(_entry)]
+Date = Annotated[str, BeforeValidator(as_date)]
 SectionT = TypeVar("SectionT", bound=Section)
 
 _WORDING = {
@@ -56,18 +78,28 @@ _WORDING = {
 }
 
 
-def plain(value: Any) -> Any:
+def plain(value: Any, depth: int = 0) -> Any:
     """A deep copy with arrays, tuples and NumPy scalars as the lists and numbers of TOML."""
+    if isinstance(value, str | int) or type(value) is float:
+        return value
+    if depth > MAX_NESTING:
+        raise StudyError(f"lists and tables are nested more than {MAX_NESTING} deep")
     if isinstance(value, Mapping):
-        return {key: plain(item) for key, item in value.items()}
+        return {key: plain(item, depth + 1) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
-        return [plain(item) for item in value]
+        return [plain(item, depth + 1) for item in value]
     if isinstance(value, os.PathLike):
         return os.fspath(value)
-    is_table = hasattr(value, "columns") or hasattr(value, "data_vars")
-    if hasattr(value, "__array__") and not is_table:
-        return np.asarray(value).tolist()
-    return value
+    if hasattr(value, "columns") or hasattr(value, "data_vars") or not hasattr(value, "__array__"):
+        return value
+    array = np.asarray(value)
+    items = (array.astype("datetime64[us]") if array.dtype.kind == "M" else array).tolist()
+    # The labels of a pandas Series say which member each value belongs to.
+    return dict(zip(value.index, items, strict=True)) if has_labels(value) else items
+
+
+def has_labels(table: Any) -> bool:
+    return hasattr(table, "iloc") and all(isinstance(label, str) for label in table.index)
 
 
 def validate(schema: type[SectionT], content: Any, where: Where) -> SectionT:
@@ -79,6 +111,8 @@ def validate(schema: type[SectionT], content: Any, where: Where) -> SectionT:
     keys: Keys = first["loc"]
     for key in keys:
         where = where / key
+    if first["type"] == "invalid_key" or keys[-1:] == ("[key]",):
+        raise where.error(f"a key should be text, not {first['input']!r:.60}")
     name = next((key for key in reversed(where.keys) if isinstance(key, str)), "the input")
     if first["type"] == "extra_forbidden":
         known = _known_keys(schema, keys[:-1])

@@ -13,7 +13,8 @@ from typing import Literal
 
 from sweep.errors import StudyError
 from sweep.model.binding import Binder, Formula, Scope
-from sweep.model.expr import Expr, node, transform, walk
+from sweep.model.expr import Expr, dependents, node, transform, walk
+from sweep.model.groups import Groups, Indices
 from sweep.model.operations import is_operation
 from sweep.model.scopes import fixed_scope, running_scope
 from sweep.model.source import Where
@@ -21,6 +22,7 @@ from sweep.model.syntax import Syntax
 from sweep.study.problem import Problem
 
 _OUTPUT_NAME = re.compile(r"[^\W_][\w \-+%()]*")
+Kind = Literal["scalar", "series", "bands"]
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class Output:
 
     name: str
     text: str
-    kind: Literal["scalar", "series", "bands"]
+    kind: Kind
     groups: tuple[str, ...]
     expressions: tuple[Expr, ...]
 
@@ -67,7 +69,8 @@ class Context:
     def running(self) -> Scope:
         """The scope of `x` in peak(x)."""
         functions = self._bound({**self.of_points, **self.of_instants})
-        return replace(running_scope(self.problem.system, self._swept), functions=functions)
+        scope = running_scope(self.problem.system, self._swept)
+        return replace(scope, functions={**scope.functions, **functions})
 
     @property
     def _swept(self) -> list[str]:
@@ -81,7 +84,7 @@ def build_outputs(
     terms: Mapping[str, str | float], context: Context, taken: Collection[str], where: Where
 ) -> tuple[Output, ...]:
     """`taken` are the names that the cube already uses."""
-    outputs = []
+    outputs, indices = [], Indices(Groups(context.problem.system.groups))
     for name, term in terms.items():
         if not _OUTPUT_NAME.fullmatch(name):
             raise (where / name).error(
@@ -91,26 +94,32 @@ def build_outputs(
             raise (where / name).error(
                 f"the cube already has a '{name}'", "Give the output another name."
             )
-        outputs.append(_output(name, Formula.of(term, where / name, f"the output {name}"), context))
+        formula = Formula.of(term, where / name, f"the output {name}", indices)
+        members = [_member(member, context) for member in formula.for_each_member()]
+        kinds = {kind for kind, _ in members}
+        if len(kinds) > 1:
+            raise _misplaced(formula, "series() or bands() for only some members")
+        groups, values = tuple(formula.free_groups()), tuple(value for _, value in members)
+        outputs.append(Output(name, formula.text, kinds.pop(), groups, values))
     return tuple(outputs)
 
 
-def _output(name: str, formula: Formula, context: Context) -> Output:
+def _member(formula: Formula, context: Context) -> tuple[Kind, Expr]:
     value = formula.bind(context.fixed)
+    over_time = dependents([value], lambda part: part.op in ("series", "bands"))
     for part in walk([value]):
-        inner = walk(part.args) if part.args and not is_operation(part.op) else []
-        if any(found.op in ("series", "bands") for found in inner):
+        if not is_operation(part.op) and not over_time.isdisjoint(part.args):
             raise _misplaced(formula, f"series() or bands() inside {part.op}()")
     if value.op == "bands":
-        return Output(name, formula.text, "bands", (), (node("series", *value.args),))
+        return "bands", node("series", *value.args)
     ops = {part.op for part in walk([value])}
     if "bands" in ops:
         raise _misplaced(formula, "arithmetic on bands()")
     if "series" not in ops:
-        return Output(name, formula.text, "scalar", (), (value,))
+        return "scalar", value
     # series(I) / N is series(I / N).
     [inside] = transform([value], lambda part: part.args[0] if part.op == "series" else part)
-    return Output(name, formula.text, "series", (), (node("series", inside),))
+    return "series", node("series", inside)
 
 
 def _misplaced(formula: Formula, problem: str) -> StudyError:

@@ -1,87 +1,128 @@
 """Apply a study's parameters, scenarios and initial values to its model."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from graphlib import CycleError, TopologicalSorter
 
-from sweep.errors import listing, suggest
-from sweep.model.build import check_name, check_states, formulas
+from sweep.errors import StudyError, listing, suggest
+from sweep.model.build import Draft
+from sweep.model.entries import check_states, formulas, inline_files
 from sweep.model.expr import Expr, call, names, parameter, select
-from sweep.model.model import Model
-from sweep.model.scopes import bind_initial, bind_parameters
+from sweep.model.groups import Groups, Indices, Pattern, base_name, check_name, index_advice
+from sweep.model.scopes import at_start, bind_all, parameter_scope, running_scope
 from sweep.model.source import Where
 from sweep.model.system import System
 from sweep.study.schema import StudySection
 from sweep.study.space import SCENARIO
 
+Places = Mapping[str, Where]
 
-def names_set(section: StudySection, sampled: Iterable[str], where: Where) -> dict[str, Where]:
-    """Each parameter that the study sets, with its place. Only scenarios may set one again."""
+
+def keys_set(section: StudySection, sampled: Iterable[str], where: Where) -> dict[str, Where]:
+    """Each key that sets a parameter, with its place. Only scenarios may set one again."""
     places: dict[str, Where] = {}
-    swept: dict[str, str] = {}
-    for table, place, given in (
-        ("grid", where / "grid", section.grid),
-        ("sample", where / "sample" / "parameters", sampled),
-        ("parameters", where / "parameters", section.parameters),
-        *(("scenarios", where / "scenarios" / n, s) for n, s in section.scenarios.items()),
+    for place, given in (
+        (where / "grid", section.grid),
+        (where / "sample" / "parameters", sampled),
+        (where / "parameters", section.parameters),
+        *((where / "scenarios" / label, terms) for label, terms in section.scenarios.items()),
     ):
-        for name in given:
-            if name in swept:
-                problem = f"'{name}' is set in both [{swept[name]}] and [{table}]"
-                raise (place / name).error(problem, "Keep one of them.")
-            if table in ("grid", "sample"):
-                swept[name] = table
-            places.setdefault(name, place / name)
+        for key in given:
+            if key in places and places[key].keys[0] in ("grid", "sample"):
+                raise _set_twice(key, places[key], place / key)
+            places.setdefault(key, place / key)
     return places
 
 
-def apply_overrides(
-    model: Model,
-    section: StudySection,
-    swept: Collection[str],
-    places: Mapping[str, Where],
-    where: Where,
-) -> System:
-    """The system as the study runs it. Swept parameters lose their defaults."""
-    system = model._system
-    for name, place in places.items():
-        _check_settable(name, system, place)
-    check_states(section.initial, system.states, where / "initial")
-    initial = formulas(model._section.initial, system.where / "initial", "the initial value of")
-    initial |= formulas(section.initial, where / "initial", "the initial value of")
+def _set_twice(name: str, first: Where, second: Where) -> StudyError:
+    problem = f"'{name}' is set in both [{first.keys[0]}] and [{second.keys[0]}]"
+    return second.error(problem, "Keep one of them.")
 
-    def bound(terms: Mapping[str, str | float], place: Where) -> dict[str, Expr]:
-        return bind_parameters(system, formulas(terms, place, "the parameter"), places)
+
+def without_files(section: StudySection, groups: Groups, where: Where) -> StudySection:
+    """The section with the content of every file that its values name."""
+    tables = {
+        key: inline_files(getattr(section, key), groups, where / key)
+        for key in ("parameters", "initial")
+    }
+    scenarios = {
+        label: inline_files(terms, groups, where / "scenarios" / label)
+        for label, terms in section.scenarios.items()
+    }
+    return section.model_copy(update=tables | {"scenarios": scenarios})
+
+
+def apply_overrides(draft: Draft, section: StudySection, places: Places, where: Where) -> System:
+    """The system as the study runs it. Swept parameters lose their defaults."""
+    system, indices = draft.system, Indices(Groups(draft.system.groups))
+    members = {key: _members(key, system, place) for key, place in places.items()}
+    set_at = {name: places[key] for key in reversed(members) for name in members[key]}
+    scope = parameter_scope(system, set_at)
+
+    def bound(terms: Mapping[str, object], place: Where) -> dict[str, Expr]:
+        return bind_all(formulas(terms, place, "the parameter", indices), scope)
 
     parameters = dict(system.parameters) | bound(section.parameters, where / "parameters")
     scenarios = {
         label: bound(terms, where / "scenarios" / label)
         for label, terms in section.scenarios.items()
     }
-    parameters |= _by_scenario(scenarios, parameters, places)
-    parameters = {name: value for name, value in parameters.items() if name not in swept}
-    _check_no_circle(parameters, places, system.where)
-    return replace(system, parameters=parameters, initial=bind_initial(system, initial, places))
+    columns = _columns(members, places)
+    parameters |= _by_scenario(scenarios, parameters, set_at)
+    # A column keeps its key as its name, however that is spelt; its members follow it.
+    parameters |= {name: parameter(key) for name, key in columns.items()}
+    for key in columns.values():
+        parameters.pop(key, None)
+
+    initial = formulas(section.initial, where / "initial", "the initial value of", indices)
+    initial_at = {name: formula.where for name, formula in initial.items()}
+    check_states(initial_at, system.rates)
+    values = dict(system.initial) | bind_all(initial, running_scope(system, set_at))
+    system = replace(system, parameters=parameters, initial=values)
+    start = section.time.start if section.time else 0.0
+    return at_start(system, start, {**draft.places, **set_at, **initial_at})
 
 
-def _check_settable(name: str, system: System, where: Where) -> None:
-    check_name(name, where)
-    if name in system.states:
-        raise where.error(
-            f"'{name}' is a state, not a parameter",
-            f'To vary where it starts, set {name}0 here and write {name} = "{name}0" in [initial].',
-        )
-    if name in system.definitions:
-        raise where.error(
-            f"'{name}' is a definition of the model, not a parameter",
-            "Set the parameters that it is made of.",
-        )
+def _members(key: str, system: System, where: Where) -> list[str]:
+    """The parameters that a key sets."""
+    pattern = Pattern.of(key, Groups(system.groups), where)
+    members = pattern.members()
+    for name in members:
+        if name in system.rates:
+            seed = base_name(name) + "0"
+            raise where.error(
+                f"'{name}' is a state, not a parameter",
+                f'To vary where it starts, set {seed} here and write "{name}" = "{seed}" '
+                "in [initial].",
+            )
+        if name in system.definitions:
+            raise where.error(
+                f"'{name}' is a definition of the model, not a parameter",
+                "Set the parameters that it is made of.",
+            )
+        if name not in system.parameters and name not in system.held:
+            check_name(base_name(key) if pattern.parts else key, where)
+    return members
+
+
+def _columns(members: Mapping[str, list[str]], places: Places) -> dict[str, str]:
+    """The key of the column that sweeps each parameter.
+
+    One entry may be swept while a wider key fixes the rest.
+    """
+    columns: dict[str, str] = {}
+    for key, place in places.items():
+        is_swept = place.keys[0] in ("grid", "sample")
+        for name in members[key]:
+            other = columns.get(name)
+            if other and (is_swept or len(members[key]) <= len(members[other])):
+                raise _set_twice(name, places[other], place)
+            if is_swept:
+                columns[name] = key
+    return columns
 
 
 def _by_scenario(
-    scenarios: Mapping[str, Mapping[str, Expr]],
-    defaults: Mapping[str, Expr],
-    places: Mapping[str, Where],
+    scenarios: Mapping[str, Mapping[str, Expr]], defaults: Mapping[str, Expr], places: Places
 ) -> dict[str, Expr]:
     """For each parameter that a scenario sets, an expression that picks its value."""
     chosen: dict[str, Expr] = {}
@@ -94,24 +135,13 @@ def _by_scenario(
         if lacking and name not in defaults:
             raise places[name].error(
                 f"the scenario '{lacking[0]}' has no value for '{name}'",
-                suggest(name, defaults, "Give it one, or put a default in [parameters]."),
+                index_advice(name, defaults)
+                or suggest(name, defaults, "Give it one, or put a default in [parameters]."),
             )
     return chosen
 
 
-def _check_no_circle(
-    parameters: Mapping[str, Expr], places: Mapping[str, Where], where: Where
-) -> None:
-    uses = {name: names([value], "parameter") for name, value in parameters.items()}
-    try:
-        TopologicalSorter(uses).prepare()
-    except CycleError as error:
-        cycle = error.args[1][::-1]
-        place = next((places[name] for name in cycle if name in places), where)
-        raise place.error(f"'{cycle[0]}' is defined in a circle: {' -> '.join(cycle)}") from None
-
-
-def check_use(system: System, outputs: Iterable[Expr], places: Mapping[str, Where]) -> None:
+def check_use(system: System, outputs: Iterable[Expr], places: Places) -> None:
     """Refuse a parameter that the study sets to no effect: it is most likely misspelt."""
     stated = [*(system.new_infections or {}).values(), *(system.disease_free or {}).values()]
     pending = names([*system.dynamics(), *stated, *outputs], "parameter", "held")
@@ -121,8 +151,9 @@ def check_use(system: System, outputs: Iterable[Expr], places: Mapping[str, Wher
         if name not in used and name in system.parameters:
             pending += names([system.parameters[name]], "parameter")
         used.add(name)
-    for name, place in places.items():
-        if name not in used:
+    for key, place in places.items():
+        if used.isdisjoint(Pattern.of(key, Groups(system.groups), place).members()):
             known = sorted(used - {SCENARIO})
-            fix = suggest(name, known, f"The parameters in use are: {listing(known) or 'none'}.")
-            raise place.error(f"the study sets '{name}', but nothing uses it", fix)
+            fix = suggest(key, known, f"The parameters in use are: {listing(known) or 'none'}.")
+            problem = f"the study sets '{key}', but nothing uses it"
+            raise place.error(problem, index_advice(key, known) or fix)

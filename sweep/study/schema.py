@@ -4,12 +4,13 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from sweep.model.validation import Finite, Section, Term
+from sweep.model.validation import Date, Entry, Finite, Section, Term
 
 Positive = Annotated[Finite, Field(gt=0)]
 
 
 class TimeSection(Section):
+    origin: Date | None = None
     start: Finite = 0.0
     end: Finite | None = None
     step: Positive | None = None
@@ -30,10 +31,11 @@ class Solver(Section):
 class StudySection(Section):
     model: Any
     description: str = ""
-    parameters: dict[str, Term] = {}
-    initial: dict[str, Term] = {}
+    infected: list[str] | None = None
+    parameters: dict[str, Entry] = {}
+    initial: dict[str, Entry] = {}
     grid: dict[str, Any] = {}
-    scenarios: dict[str, dict[str, Term]] = {}
+    scenarios: dict[str, dict[str, Entry]] = {}
     sample: dict[str, Any] | None = None
     time: TimeSection | None = None
     solver: Solver = Solver()

@@ -4,17 +4,24 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from sweep.errors import StudyError, listing
-from sweep.model.model import load_model
+from sweep.model.display import as_html
+from sweep.model.groups import Groups
+from sweep.model.inputs import first_date
+from sweep.model.model import Model, load_model
 from sweep.model.source import Where, read_toml
+from sweep.model.tokens import NAME
 from sweep.model.validation import plain, validate
 from sweep.study import epidemic_functions, trajectory_functions
+from sweep.study.calendar import NO_ORIGIN, with_days
 from sweep.study.grid import build_axis
 from sweep.study.outputs import Context, build_outputs
-from sweep.study.overrides import apply_overrides, check_use, names_set
+from sweep.study.overrides import apply_overrides, check_use, keys_set, without_files
 from sweep.study.problem import Problem
 from sweep.study.schema import StudySection
 from sweep.study.space import Design, Space
@@ -39,13 +46,14 @@ class Study:
 
     def _read(self, keys: Mapping[str, Any], where: Where, needs_outputs: bool = True) -> Study:
         self._where = where
-        self._section = section = validate(StudySection, plain(keys), where)
+        section = validate(StudySection, with_days(plain(keys), where), where)
         design = _design(section, where)
         axes = {n: build_axis(n, given, where / "grid" / n) for n, given in section.grid.items()}
         self._space = Space(axes, tuple(section.scenarios), design)
-        places = names_set(section, design.names if design else (), where)
-        self._model = load_model(section.model, where / "model", places)
-        system = apply_overrides(self._model, section, self._space.swept, places, where)
+        places = keys_set(section, design.names if design else (), where)
+        self._model = _model(section, places, where)
+        self._section = section = without_files(section, Groups(self._model._system.groups), where)
+        system = apply_overrides(self._model._draft, section, places, where)
         times = None if section.time is None else build_times(section.time, where / "time")
         self._problem = Problem(system, self._space.swept, times, section.solver)
         self._outputs = build_outputs(
@@ -87,12 +95,19 @@ class Study:
 
     def _keys(self) -> dict[str, Any]:
         """Keys that make this study again without any file, fit for JSON."""
-        keys = self._section.model_dump(exclude_defaults=True, exclude={"model", "sample"})
+        keys = self._section.model_dump(
+            exclude_defaults=True, exclude={"model", "infected", "sample"}
+        )
         sample = {"sample": self._space.design.keys()} if self._space.design else {}
         return {"model": self._model._keys(), **keys, **sample}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return load_study, (self._keys(),)
+
+    def _repr_html_(self) -> str:
+        keys = self._keys()
+        del keys["model"]
+        return as_html(repr(self)[1:-1], keys) + self._model._repr_html_()
 
     def __repr__(self) -> str:
         sizes = ", ".join(f"{name}: {size}" for name, size in self._space.sizes.items())
@@ -123,10 +138,34 @@ def load_study(
     return Study.__new__(Study)._read(keys, where, needs_outputs)
 
 
+def _model(section: StudySection, places: Mapping[str, Where], where: Where) -> Model:
+    origin = section.time.origin if section.time else None
+    given, place = section.model, where / "model"
+    if section.infected is not None:
+        given = {"base": given, "infected": section.infected}
+        place = replace(where, moved={("base",): place})
+    model = load_model(given, place, places, origin)
+    if origin is None and (date := first_date(model._section.inputs)):
+        raise (where / "time").error(f"the model's inputs have dates, from {date}", NO_ORIGIN)
+    return model
+
+
 def _design(section: StudySection, where: Where) -> Design | None:
     if section.sample is None:
         return None
     # Sampling needs SciPy, which is slow to import.
     from sweep.study.sampling import build_design
 
-    return build_design(section.sample, where / "sample")
+    has_headings = "file" in section.sample or "table" in section.sample
+    known = _parameter_names(section, where) if has_headings else ()
+    return build_design(section.sample, where / "sample", known)
+
+
+def _parameter_names(section: StudySection, where: Where) -> list[str]:
+    """The names that the headings of a table of draws may mean, whatever their letter case."""
+    texts = [*section.parameters.values(), *section.initial.values()]
+    known = [name for text in texts if isinstance(text, str) for name in NAME.findall(text)]
+    # A model that needs the draws does not load yet; its real faults are reported later.
+    with suppress(StudyError):
+        known += _model(section, keys_set(section, (), where), where)._system.parameters
+    return list(dict.fromkeys(known))

@@ -1,6 +1,7 @@
 """The output functions that reduce a trajectory."""
 
 from sweep.model.binding import Binder
+from sweep.model.conditions import check_condition
 from sweep.model.expr import Expr, node, walk
 from sweep.model.numeric import evaluate
 from sweep.model.syntax import Syntax
@@ -20,7 +21,10 @@ def _reduction(context: Context, binder: Binder, tree: Syntax) -> Expr:
     is_conditional = tree.text in ("first_time", "time_while")
     [argument] = binder.arguments(tree, "condition" if is_conditional else "x")
     _times(context, binder, tree)
-    return node(tree.text, binder.within(context.running).bind(argument))
+    value = binder.within(context.running).bind(argument)
+    if is_conditional:
+        check_condition(value, context.problem.system.rates, binder.formula)
+    return node(tree.text, value)
 
 
 def _at(context: Context, binder: Binder, tree: Syntax) -> Expr:

@@ -6,9 +6,7 @@ from collections.abc import Collection, Sequence
 from sweep.model.source import Where
 from sweep.model.tables.cells import folded, is_number, spelling
 from sweep.model.tables.options import TableFile
-from sweep.model.tables.table import Table
-
-SKIP = 'Fill it in, or add missing = "skip" to leave out such rows.'
+from sweep.model.tables.table import SKIP, Table
 
 
 def read_columns(

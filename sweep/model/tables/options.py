@@ -27,7 +27,7 @@ class TableFile(Section):
 
 class ArrayFile(TableFile):
     value: Column | None = None
-    where: dict[str, str | int] = {}
+    where: dict[str, str | int] = Field(default_factory=dict)
 
 
 class InputFile(ArrayFile):

@@ -8,13 +8,14 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from sweep.errors import StudyError, listing, suggest
+from sweep.model.dates import readings
 from sweep.model.source import Where
 from sweep.model.tables.cells import Cell, folded, is_missing, is_word, spelling, to_number
-from sweep.model.tables.dates import readings
 from sweep.model.tables.options import TableFile
 from sweep.model.tables.rows import Row, read_rows
 
 Place = tuple[Row, int]
+SKIP = 'Fill it in, or add missing = "skip" to leave out what is missing.'
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,10 @@ class Table:
     def error(self, problem: str, fix: str = "", row: Row | None = None) -> StudyError:
         place = f"{self.options.file}, row {row.number}" if row else self.options.file
         return self.where.error(f"in {place}, {problem}", fix)
+
+    def without_totals(self) -> Table:
+        is_total = folded(self.rows[-1].at(0)).rstrip(":") in ("total", "totals", "sum")
+        return replace(self, rows=self.rows[:-1]) if is_total and len(self.rows) > 1 else self
 
     def with_header(self, names: Sequence[str] = ()) -> Table:
         """The header is the first row that has one of `names`, or else the last of words only."""

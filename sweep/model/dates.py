@@ -35,10 +35,17 @@ def readings(text: str) -> dict[str, datetime]:
     found = {}
     for order, positions in ORDERS.items():
         year, month, day = (parts[position + 1] for position in positions)
-        if len(year) in (2, 4) and len(day) <= 2:
+        # 1-Jan-20 is a spreadsheet's own spelling, and never has its year first.
+        is_short = len(year) == 2 and (order != "year-first" or month.isdigit())
+        if (len(year) == 4 or is_short) and len(day) <= 2:
             with suppress(ValueError, OverflowError):
                 found[order] = datetime(_year(year), _month(month), int(day)) + _time_of_day(clock)
     return found
+
+
+def is_plain(text: str) -> bool:
+    """Whether the spelling itself shows the order: a month by name, or a whole year first."""
+    return text[:4].isdigit() or any(month[:3] in text.lower() for month in _MONTHS)
 
 
 def _year(text: str) -> int:

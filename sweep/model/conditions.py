@@ -1,0 +1,49 @@
+"""Refuse a test for equality that a continuously changing value would pass in no time at all."""
+
+from collections.abc import Mapping
+
+from sweep.model.binding import Formula
+from sweep.model.expr import TIME, ZERO, Expr, dependents, walk
+
+_LOGIC = ("and", "or", "not")
+_STEPPED = (*_LOGIC, "lt", "le", "eq", "ne", "floor", "ceil")
+_FIX = "A value that changes continuously is equal to another only for an instant. "
+
+
+def check_condition(condition: Expr, rates: Mapping[str, Expr], formula: Formula) -> None:
+    """For a condition that is waited for. A guard inside it, such as N == 0, is left alone."""
+    tests = walk([condition], stop=lambda part: part.op not in _LOGIC)
+    flowing = _flowing([condition], rates)
+    if any(test.op in ("eq", "ne") and not flowing.isdisjoint(test.args) for test in tests):
+        problem = "'==' or '!=' on a value that changes continuously"
+        raise formula.error(formula.tree, problem, _FIX + "Use '>=' or '<='.")
+
+
+def check_rates(rates: Mapping[str, Expr], formulas: Mapping[str, Formula]) -> None:
+    flowing = _flowing(list(rates.values()), {})
+    of_states = dependents(rates.values(), lambda part: part.op == "state")
+
+    def is_instant(part: Expr) -> bool:
+        return part.op == "eq" and part not in of_states and not flowing.isdisjoint(part.args)
+
+    faulty = dependents(rates.values(), is_instant)
+    for name, rate in rates.items():
+        if rate in faulty:
+            fix = _FIX + "Use a span, such as 30 <= t < 31, or an event with when = 't >= 30'."
+            raise formulas[name].error(formulas[name].tree, "'==' on time has no effect", fix)
+
+
+def _flowing(roots: list[Expr], rates: Mapping[str, Expr]) -> set[Expr]:
+    """The nodes that change continuously, as opposed to in steps or not at all."""
+    found = {TIME}
+    for part in walk(roots):
+        if part.op == "state":
+            flows = rates.get(part.value, ZERO) is not ZERO
+        elif part.op == "input":
+            flows = any(part.value.slopes)
+        else:
+            sources = part.args[1:] if part.op == "select" else part.args
+            flows = part.op not in _STEPPED and not found.isdisjoint(sources)
+        if flows:
+            found.add(part)
+    return found

@@ -1,0 +1,50 @@
+"""The entries of [model.inputs]: data as a function of time."""
+
+from datetime import datetime, timedelta
+from itertools import pairwise
+from typing import Any
+
+from sweep.model.schema import InputSection
+from sweep.model.source import Where
+from sweep.model.system import Curve
+from sweep.model.tables.options import InputFile
+from sweep.model.tables.series import read_series
+from sweep.model.validation import validate
+
+
+def inline_input(given: dict[str, Any], where: Where) -> dict[str, Any]:
+    """The keys of an input, checked, with its file read and its dates in ISO form."""
+    if "file" in given:
+        options = validate(InputFile, given, where)
+        times, values = read_series(options, where)
+        given = {"time": times, "value": values, "interpolation": options.interpolation}
+    table = validate(InputSection, given, where)
+    if len(table.time) != len(table.value) or not table.time:
+        raise where.error(
+            f"the input has {len(table.time)} times and {len(table.value)} values",
+            "Give one value for each time, and at least one.",
+        )
+    if len({type(time) for time in table.time}) > 1:
+        raise where.error("the input's times mix numbers and dates", "Use one kind.")
+    inlined = table.model_dump(exclude_defaults=True)
+    for earlier, later in pairwise(inlined["time"]):
+        if later < earlier:
+            raise where.error(
+                f"the input's times go back from {earlier} to {later}",
+                "Sort them; a time given twice makes a jump.",
+            )
+    return inlined
+
+
+def first_date(inputs: dict[str, dict[str, Any]]) -> str | None:
+    starts = [table["time"][0] for table in inputs.values()]
+    return min((start for start in starts if isinstance(start, str)), default=None)
+
+
+def days(moment: str, origin: str) -> float:
+    return (datetime.fromisoformat(moment) - datetime.fromisoformat(origin)) / timedelta(days=1)
+
+
+def build_curve(table: dict[str, Any], origin: str | None) -> Curve:
+    times = [days(t, origin) if origin and isinstance(t, str) else t for t in table["time"]]
+    return Curve.through(times, table["value"], linear=table.get("interpolation") != "step")

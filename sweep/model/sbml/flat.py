@@ -1,0 +1,97 @@
+"""What an SBML model comes down to, and its keys in the study language."""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
+
+from sweep.model.expr import TIME, ZERO, Expr, names, node, substitute, transform, walk
+from sweep.model.sbml.document import Unsupported
+from sweep.model.sbml.events import SbmlEvent, check_order
+from sweep.model.writing import Names, Writer, named
+
+
+@dataclass
+class FlatModel:
+    """`starts` has the first value of each state and parameter; None where the file has none."""
+
+    names: Names
+    events: list[SbmlEvent] = field(default_factory=list)
+    equations: dict[str, Expr] = field(default_factory=dict)
+    definitions: dict[str, Expr] = field(default_factory=dict)
+    starts: dict[str, Expr | None] = field(default_factory=dict)
+
+    def to_keys(self, supplied: Collection[str]) -> dict[str, Any]:
+        starts = self._known_starts(supplied)
+        held = {name for event in self.events for name in event.assignments}
+        meanings = self._written_out(starts, held)
+        check_order(self.events, lambda value: substitute([value], meanings)[0])
+
+        equations = self.equations or {self.names.fresh("constant"): ZERO}
+        tables = {"equations": equations, "definitions": dict(self.definitions)}
+        tables |= {"parameters": {}, "initial": {}}
+        for name, start in starts.items():
+            [value] = substitute([start], meanings)
+            if name in equations:
+                tables["initial"][name] = start
+            elif value.op != "number":
+                tables["parameters"][name] = node("initial", start)
+            else:
+                # A parameter that is not finite would mark every point as invalid input.
+                is_parameter = math.isfinite(value.value) or name in held or name in supplied
+                tables["parameters" if is_parameter else "definitions"][name] = start
+        for key in ("equations", "definitions"):
+            tables[key] = dict(
+                zip(tables[key], transform(tables[key].values(), _no_instant), strict=True)
+            )
+
+        roots = [value for table in tables.values() for value in table.values()]
+        writer = Writer(
+            [*roots, *(e for event in self.events for e in event.expressions())], self.names
+        )
+        keys: dict[str, Any] = {key: writer.table(table) for key, table in tables.items()}
+        keys["definitions"] |= writer.parts
+        keys["events"] = [
+            {"when": writer.text(event.when), "set": writer.table(event.assignments), **event.flags}
+            | ({"priority": writer.text(event.priority)} if event.priority else {})
+            for event in self.events
+        ]
+        return keys
+
+    def _known_starts(self, supplied: Collection[str]) -> dict[str, Expr]:
+        """Without the quantities that have no value, which nothing may then need."""
+        known = {name: start for name, start in self.starts.items() if start is not None}
+        known |= {name: ZERO for name in supplied if name in self.starts and name not in known}
+        roots = [*known.values(), *self.equations.values(), *self.definitions.values()]
+        roots += [value for event in self.events for value in event.expressions()]
+        assigned = [name for event in self.events for name in event.assignments]
+        for name in [*self.equations, *assigned, *names(roots, "name")]:
+            if name in self.starts and name not in known:
+                raise Unsupported(
+                    f"'{name}' has no value\nGive it one in the file"
+                    + ("." if name in self.equations else ", or in the study's [parameters].")
+                )
+        return known
+
+    def _written_out(self, starts: dict[str, Expr], held: Collection[str]) -> dict[Expr, Expr]:
+        """Each definition and constant in terms of what changes during a run."""
+        constants = {n: v for n, v in starts.items() if n not in self.equations and n not in held}
+        values = self.definitions | constants
+        uses = {name: names([value], "name") for name, value in values.items()}
+        meanings: dict[Expr, Expr] = {}
+        try:
+            order = list(TopologicalSorter(uses).static_order())
+        except CycleError as error:
+            raise Unsupported(f"'{error.args[1][0]}' is defined in a circle") from None
+        for name in order:
+            if name in values:
+                [meanings[named(name)]] = substitute([values[name]], meanings)
+        return meanings
+
+
+def _no_instant(part: Expr) -> Expr:
+    """`time == 5` is valid in SBML's rules, though the study language takes it for a mistake."""
+    if part.op == "eq" and TIME in walk(part.args):
+        return node("not", node("ne", *part.args))
+    return part

@@ -1,0 +1,68 @@
+"""Call a right-hand side the way that solve_ivp or odeint would."""
+
+import inspect
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+from sweep.errors import StudyError, listing, suggest
+
+_TIME_NAMES = ("t", "time", "_t", "tt", "t_", "times", "_")
+
+
+class Bundle:
+    """All the parameters as one argument: p["beta"], p.beta, p[0] or `beta, gamma = p`."""
+
+    def __init__(self, values: Mapping[str, Any]) -> None:
+        self.__dict__ = dict(values)
+
+    def __getitem__(self, key: str | int | slice) -> Any:
+        return vars(self)[key] if isinstance(key, str) else list(self)[key]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(vars(self).values())
+
+    def __len__(self) -> int:
+        return len(vars(self))
+
+
+def is_time_first(function: Callable[..., Any]) -> bool:
+    first, second = [*_signature(function), "", ""][:2]
+    return first.lower() in _TIME_NAMES or second.lower() not in _TIME_NAMES
+
+
+def further_arguments(
+    function: Callable[..., Any], values: Mapping[str, Any]
+) -> tuple[list[Any], dict[str, Any]]:
+    """What follows t and y: each parameter under its own name, or all of them as one."""
+    slots = list(_signature(function).values())[2:]
+    args: list[Any] = []
+    keywords: dict[str, Any] = {}
+    left = {name: value for name, value in values.items() if name not in [s.name for s in slots]}
+    for slot in slots:
+        if slot.kind is slot.VAR_POSITIONAL:
+            args += left.values()
+        elif slot.kind is slot.VAR_KEYWORD:
+            keywords |= left
+        elif slot.kind is slot.KEYWORD_ONLY:
+            keywords[slot.name] = _value(slot, values, is_alone=len(slots) == 1)
+        else:
+            args.append(_value(slot, values, is_alone=len(slots) == 1))
+    return args, keywords
+
+
+def _value(slot: inspect.Parameter, values: Mapping[str, Any], is_alone: bool) -> Any:
+    if slot.name in values:
+        return values[slot.name]
+    if slot.default is not slot.empty:
+        return slot.default
+    if is_alone and values:
+        return Bundle(values)
+    fix = suggest(slot.name, values, f"`parameters` has: {listing(values) or 'nothing'}.")
+    raise StudyError(f"the function takes '{slot.name}', which is not in `parameters`\n{fix}")
+
+
+def _signature(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
+    try:
+        return inspect.signature(function).parameters
+    except (TypeError, ValueError):
+        raise StudyError(f"expected a function f(t, y, ...), not {function!r:.60}") from None

@@ -31,7 +31,7 @@ _PASTED = re.compile(
 _TOML_FIXES = {
     r"^Cannot (overwrite|declare)": "A key or a table can appear only once.",
     r"\\": "In a Windows path write / for \\, or put the path in 'single quotes'.",
-    r"\n[^\"'=\[][^\"'=]*([\[\]]|[^\x00-\x7f])[^=]*=": (
+    r"\n(?!\[)[^\"'=]*(\[|[^\x00-\x7f])[^=]*=": (
         'A key with brackets or Greek letters goes in quotes: "S[age]" = ..., "β" = ...'
     ),
     r"=\s*-?\d+,\d": "Write decimals with a point, and thousands without a separator.",

@@ -40,7 +40,10 @@ def run(
     from sweep.cli import running
 
     with running.stopping_cleanly(has_store=not dry_run):
+        from sweep.engine.runner import check_workers
+
         part = running.parse_shard(shard, overwrite)
+        check_workers(workers, on_cluster=scheduler is not None)
         runner = running.make_runner(study, store, settings, chunk_size, overwrite)
         if dry_run:
             from sweep.engine.estimate import estimate

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from sweep.engine.cube import open_cube
 from sweep.engine.destination import Memory
-from sweep.engine.runner import Runner, failure_notice
+from sweep.engine.runner import Runner, check_workers, failure_notice
 from sweep.study.study import Study, load_study
 
 if TYPE_CHECKING:
@@ -43,6 +43,7 @@ def run(
         StudyError: The input is bad, or the store holds another study.
         RunError: The run could not finish. Running it again resumes it.
     """
+    check_workers(workers, on_cluster=client is not None)
     runner = Runner(load_study(study), store, chunk_size, overwrite)
     try:
         destination, outcome = runner.run(workers, client, progress=progress)

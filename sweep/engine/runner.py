@@ -68,7 +68,6 @@ class Runner:
         return left
 
     def threads(self, workers: int | None) -> int:
-        check_count("the number of workers", workers)
         wanted = workers or usable_cores()
         return limits.affordable_workers(self.layout, self.chunking, wanted, bool(workers))
 
@@ -92,8 +91,6 @@ class Runner:
         """See to every `shard[1]`th chunk, from number `shard[0]`."""
         if client is None:
             threads = self.threads(workers)
-        elif workers is not None:
-            raise StudyError("a cluster has its own workers\nLeave out the number of workers.")
         else:
             from sweep.engine import cluster
 
@@ -111,6 +108,12 @@ class Runner:
             if isinstance(destination, Store):
                 destination.close()
         return destination, meter.total
+
+
+def check_workers(workers: Any, on_cluster: bool) -> None:
+    check_count("the number of workers", workers)
+    if on_cluster and workers is not None:
+        raise StudyError("a cluster has its own workers\nLeave out the number of workers.")
 
 
 def check_count(what: str, count: Any) -> None:

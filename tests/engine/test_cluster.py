@@ -1,0 +1,150 @@
+"""Runs on `dask scheduler` and `dask worker` processes, all on loopback."""
+
+import contextlib
+import os
+import signal
+from importlib.metadata import version
+
+import pytest
+from distributed import Client, get_task_stream
+
+import sweep
+from tests.engine.running import (
+    SLOW,
+    STUDY,
+    assert_holds,
+    assert_same_bits,
+    chunk_files,
+    exit_code,
+    free_port,
+    is_listening,
+    module_running,
+    start_sweep,
+    sweep_command,
+    wait_until,
+    write_study,
+)
+
+LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+MANY_CHUNKS = STUDY.replace("n = 60", "n = 500")
+
+
+@contextlib.contextmanager
+def scheduler():
+    port = free_port()
+    with module_running("dask", "scheduler", "--port", port, *LOOPBACK) as process:
+        wait_until(lambda: is_listening(port), pause=0.1)
+        yield process, f"tcp://127.0.0.1:{port}"
+
+
+def worker(address, **options):
+    arguments = (address, "--nthreads", 2, "--no-nanny", *LOOPBACK)
+    return module_running("dask", "worker", *arguments, **options)
+
+
+@pytest.fixture(scope="module")
+def client(tmp_path_factory):
+    """Of a cluster whose one worker works in a folder of its own."""
+    with (
+        scheduler() as (_, address),
+        worker(address, cwd=tmp_path_factory.mktemp("worker")),
+        Client(address, set_as_default=False) as client,
+    ):
+        client.wait_for_workers(1)
+        yield client
+
+
+def test_a_cluster_fills_a_store_and_sends_no_results_back(tmp_path, client, monkeypatch):
+    study = write_study(tmp_path, STUDY.replace("n = 60", "n = 40_000"))
+    monkeypatch.chdir(tmp_path)
+    with get_task_stream(client) as stream:
+        cube = sweep.run(study, "cube.zarr", client=client, chunk_size=10_000)
+    assert_same_bits(cube, sweep.run(study))
+    sizes = [task["nbytes"] for task in stream.data if "chunks" in str(task["key"])]
+    assert len(sizes) == 12
+    assert max(sizes) < 1000
+
+
+def test_a_cluster_fills_a_cube_in_memory(tmp_path, client):
+    study = write_study(tmp_path)
+    assert_same_bits(sweep.run(study, client=client, chunk_size=25), sweep.run(study))
+
+
+def test_tasks_in_flight_are_bounded(tmp_path, client):
+    study, log = write_study(tmp_path, SLOW), tmp_path / "log"
+    address = client.scheduler.address
+    process = start_sweep(log, "run", study, "--scheduler", address, "--chunk-size", 1)
+
+    def running():
+        return client.run(lambda dask_worker: dask_worker.state.executing_count).popitem()[1]
+
+    def known():
+        return client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks))
+
+    wait_until(lambda: running() == 2 and known() >= 7, pause=0.05)
+    assert known() == 7  # of 64 chunks: three a thread, and the study
+    os.kill(process.pid, signal.SIGTERM)
+    assert exit_code(process, 30) == 1
+    # The points would take hours: the worker is free again only if it was told to stop.
+    wait_until(lambda: running() == 0, 30, pause=0.05)
+
+
+def test_a_store_that_the_workers_cannot_reach_is_reported_before_any_work(
+    tmp_path, client, monkeypatch
+):
+    if not os.path.exists("/proc/self/cwd"):  # noqa: PTH110
+        pytest.skip("needs a path that differs from one process to the next")
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(sweep.RunError, match=r"a worker on .* cannot use the store"):
+        sweep.run(write_study(tmp_path), "/proc/self/cwd/cube.zarr", client=client)
+    assert not chunk_files(tmp_path / "cube.zarr")
+
+
+def test_other_versions_on_a_worker_are_reported_before_any_work(tmp_path, client):
+    record = tmp_path / "packages/odesweep-0.0.1.dist-info"
+    record.mkdir(parents=True)
+    (record / "METADATA").write_text("Name: odesweep\nVersion: 0.0.1\n")
+    with worker(client.scheduler.address, env=os.environ | {"PYTHONPATH": str(record.parent)}):
+        client.wait_for_workers(2)
+        message = f"odesweep: 0.0.1 there, {version('odesweep')} here"
+        with pytest.raises(sweep.RunError, match=message):
+            sweep.run(write_study(tmp_path), tmp_path / "cube.zarr", client=client)
+    wait_until(lambda: len(client.nthreads()) == 1, pause=0.05)
+    assert not (tmp_path / "cube.zarr").exists()
+
+
+def test_a_run_outlives_its_workers_and_resumes_after_its_scheduler(tmp_path):
+    study, log = write_study(tmp_path, MANY_CHUNKS), tmp_path / "log"
+    store = study.with_suffix(".zarr")
+    with scheduler() as (leader, address):
+        # It starts before there is any worker.
+        process = start_sweep(log, "run", study, "--scheduler", address, "--chunk-size", 4)
+        with worker(address):
+            wait_until(lambda: len(chunk_files(store)) >= 10)
+        survived = len(chunk_files(store))
+        with worker(address):
+            wait_until(lambda: len(chunk_files(store)) >= survived + 10)
+            leader.kill()
+            assert exit_code(process) == 1
+    assert "lost contact" in log.read_text()
+    assert "To resume" in log.read_text()
+    assert "Traceback" not in log.read_text()
+    assert sweep_command("run", study) == 0
+    assert_holds(store, study)
+
+
+def test_a_killed_worker_loses_no_chunk(tmp_path, client):
+    study, log = write_study(tmp_path, MANY_CHUNKS), tmp_path / "log"
+    store, address = study.with_suffix(".zarr"), client.scheduler.address
+    with worker(address):
+        client.wait_for_workers(2)
+        process = start_sweep(log, "run", study, "--scheduler", address, "--chunk-size", 10)
+        wait_until(lambda: len(chunk_files(store)) >= 20)
+    assert exit_code(process) == 0, log.read_text()
+    assert_holds(store, study)
+
+
+def test_a_bad_address_is_bad_input(tmp_path, capsys):
+    assert sweep_command("run", write_study(tmp_path), "--scheduler", "pigeon://127.0.0.1:1") == 2
+    assert "tcp://host:8786" in capsys.readouterr().err
+    assert not (tmp_path / "study.zarr").exists()

@@ -1,0 +1,102 @@
+"""What is to be drawn: values, still lazy, with all that a picture says about them."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from sweep_kernels.status import Status
+
+# The layers' names are ones that no parameter can have.
+VALUE, STATUS, R0 = "@value", "@status", "@R0"
+FAILED, NOT_RUN, NO_VALUE = "failed", "not run", "no value"
+
+
+@dataclass(frozen=True)
+class Field:
+    """Values and their companions.
+
+    Attributes:
+        layers: `VALUE`; perhaps `STATUS` and `R0`; and the two `ends` of each span.
+        label: What the values are, typeset.
+        threshold: The value that divides two outcomes.
+        spans: The names of the intervals around the values, the widest first.
+        centre: What the value is of its intervals, such as "median".
+        limits: The range that the values have by their nature.
+        notes: What the reader must know, such as what was left out.
+        origin: The date of time 0.
+    """
+
+    layers: xr.Dataset
+    label: str
+    threshold: float | None = None
+    spans: tuple[str, ...] = ()
+    centre: str = ""
+    limits: tuple[float, float] | None = None
+    notes: tuple[str, ...] = ()
+    log: bool = False
+    origin: str | None = None
+
+    @property
+    def values(self) -> xr.DataArray:
+        return self.layers[VALUE]
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        return {str(dim): size for dim, size in self.values.sizes.items()}
+
+    def at(self, places: Mapping[Any, Any]) -> Field:
+        return replace(self, layers=self.layers.isel(places))
+
+    def noting(self, note: str) -> Field:
+        return replace(self, notes=(*self.notes, note))
+
+    def with_spans(self, spans: Mapping[str, tuple[xr.DataArray, xr.DataArray]]) -> Field:
+        layers = {
+            name: end.variable
+            for span, pair in spans.items()
+            for name, end in zip(ends(span), pair, strict=True)
+        }
+        return replace(self, layers=self.layers.assign(layers), spans=tuple(spans))
+
+    def array(self, layer: str, *dims: Hashable) -> NDArray[Any]:
+        """A layer's numbers with exactly these axes."""
+        sizes = {dim: self.layers.sizes[dim] for dim in dims}
+        return spread(self.layers[layer], sizes)
+
+    def gaps(self, *dims: Hashable) -> dict[str, NDArray[np.bool_]]:
+        """Where there is no number to draw, by the reason; only the reasons that occur."""
+        values = self.array(VALUE, *dims)
+        missing = ~np.isfinite(values)
+        status = self.array(STATUS, *dims) if STATUS in self.layers else np.array(Status.OK)
+        reasons = {
+            FAILED: missing & (status > Status.OK),
+            NOT_RUN: missing & (status == Status.NOT_RUN),
+            NO_VALUE: missing & (status == Status.OK),
+        }
+        return {reason: where for reason, where in reasons.items() if where.any()}
+
+    def is_numeric(self, dim: str) -> bool:
+        """Whether a dimension's places lie on an axis, and are not mere labels."""
+        places = self.layers[dim].to_numpy()
+        return places.dtype.kind in "fiu" and bool(np.isfinite(places).all())
+
+
+def spread(array: xr.DataArray, sizes: Mapping[Any, int]) -> NDArray[Any]:
+    """An array's values on exactly these dimensions, repeated along those that it lacks."""
+    variable: Any = array.variable
+    return np.asarray(variable.set_dims(sizes).values)
+
+
+def ends(span: str) -> tuple[str, str]:
+    return f"@low {span}", f"@high {span}"
+
+
+def evenly(size: int, most: int) -> NDArray[np.intp]:
+    """At most `most` positions, the first and the last among them."""
+    return np.linspace(0, size - 1, min(size, most)).round().astype(np.intp)

@@ -1,0 +1,68 @@
+"""Choose variables and places in a cube by their names."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sweep.errors import StudyError, listing, suggest
+
+Selection = Mapping[str, Any]
+
+
+def selected(data: xr.Dataset, select: Selection | None) -> xr.Dataset:
+    """Each dimension cut to one value or to a list of them. A number picks the nearest."""
+    if not isinstance(select, Mapping | None):
+        raise StudyError(f'select should be like {{"beta": 0.3}}, not {select!r:.60}')
+    for dim, wanted in (select or {}).items():
+        check_dimension(dim, map(str, data.dims), "select")
+        values = np.ravel(np.array(wanted, object))
+        positions = list(dict.fromkeys(_position(data[dim], value) for value in values))
+        data = data.isel({dim: positions})
+    if not all(data.sizes.values()):
+        raise StudyError("the data is selected down to nothing")
+    return data
+
+
+def check_names(data: xr.Dataset, names: Sequence[str], others: Sequence[str] = ()) -> None:
+    known = [*map(str, data.data_vars), *others]
+    for name in names:
+        if name not in known:
+            fix = suggest(name, known, f"The choices are: {listing(known, most=30)}.")
+            raise StudyError(f"there is no variable '{name}'\n{fix}")
+
+
+def check_dimension(dim: object, dims: Iterable[str], option: str) -> None:
+    if dim not in (known := list(dims)):
+        fix = suggest(str(dim), known, f"The dimensions are: {listing(known) or 'none'}.")
+        raise StudyError(f"{option}: there is no dimension '{dim}'\n{fix}")
+
+
+def _position(coordinate: xr.DataArray, value: object) -> int:
+    labels = coordinate.to_numpy()
+    if labels.dtype.kind in "fiu":
+        low, high = np.nanmin(labels), np.nanmax(labels)
+        try:
+            wanted = float(str(value))
+        except ValueError:
+            wanted = np.nan
+        if low <= wanted <= high or np.isclose(wanted, [low, high], atol=0).any():
+            return int(np.nanargmin(abs(labels - wanted)))
+        fix = f"It runs from {low:g} to {high:g}."
+    elif str(value) in (names := list(map(str, labels))):
+        return names.index(str(value))
+    else:
+        fix = suggest(str(value), names, f"It has: {listing(names)}.")
+    raise StudyError(f"{coordinate.name} has no '{value}'\n{fix}")
+
+
+def parse_selection(texts: Iterable[str]) -> dict[str, list[str]]:
+    """From the command line's DIMENSION=VALUE, in which a dimension may come several times."""
+    select: dict[str, list[str]] = {}
+    for text in texts:
+        dim, _, value = (part.strip() for part in text.partition("="))
+        if not (dim and value):
+            raise StudyError(f"--select {text} should be DIMENSION=VALUE, such as time=50")
+        select.setdefault(dim, []).append(value)
+    return select

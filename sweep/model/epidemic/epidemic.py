@@ -1,0 +1,243 @@
+"""A model's epidemic quantities as expressions of its parameters, each made when first needed."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from functools import cached_property
+
+from sweep.errors import StudyError
+from sweep.model.calculus import directional
+from sweep.model.epidemic import nodes
+from sweep.model.epidemic.conservation import Laws, conservation_laws, reduced, with_laws
+from sweep.model.epidemic.disease_free import (
+    DiseaseFree,
+    balance,
+    find_disease_free,
+    sparse_jacobian,
+)
+from sweep.model.epidemic.flows import Flows, Matrix, states_in
+from sweep.model.epidemic.graphs import components, reachable
+from sweep.model.epidemic.infections import Infections, find_infections
+from sweep.model.epidemic.reproduction import Radius, spectral_radius, strains
+from sweep.model.epidemic.setting import Setting
+from sweep.model.expr import NAN, ONE, ZERO, Expr, call, node, select, substitute, total
+from sweep_kernels.status import Status
+
+_BORDER = node("unknown", value="border")
+
+
+class Epidemic:
+    """Whatever changes with time is taken at the start, except in `rt`."""
+
+    def __init__(self, setting: Setting) -> None:
+        self.setting, self.flows = setting, Flows(setting)
+
+    @cached_property
+    def infections(self) -> Infections:
+        return find_infections(self.flows)
+
+    @cached_property
+    def all_rates(self) -> dict[Expr, Expr]:
+        rates = self.setting.rates
+        return dict(zip(rates, self.setting.at_start(rates.values()), strict=True))
+
+    @cached_property
+    def counters(self) -> list[Expr]:
+        """States that only add up: nothing leaves them, and no other state feels them."""
+        reads = {x: states_in(rate) for x, rate in self.all_rates.items()}
+        is_drained = [x for x in reads if x in reads[x]]
+        felt = set(reachable(reads, [*self.setting.infected, *is_drained]))
+        hosts = [x for x in reads if x in felt or x in self.infections.susceptible]
+        return [x for x in reads if x not in hosts]
+
+    @cached_property
+    def rates(self) -> dict[Expr, Expr]:
+        """Of the states that can settle."""
+        return {x: rate for x, rate in self.all_rates.items() if x not in self.counters}
+
+    @cached_property
+    def laws(self) -> Laws:
+        first = [*self.infections.susceptible, *self.flows.uninfected]
+        return conservation_laws(self.setting, self.rates, first)
+
+    @cached_property
+    def residuals(self) -> dict[Expr, Expr]:
+        """These are 0 at an equilibrium."""
+        return with_laws(self.rates, self.laws, self.setting.initial)
+
+    @cached_property
+    def jacobian(self) -> Matrix:
+        return reduced(sparse_jacobian(self.rates), self.laws)
+
+    @cached_property
+    def free(self) -> DiseaseFree:
+        return find_disease_free(self.flows, self.infections, self.all_rates, self.counters)
+
+    @cached_property
+    def linearised(self) -> tuple[Matrix, Matrix]:
+        """F and V, of the uninfected states."""
+        new, transitions = map(
+            self.flows.linearised, (self.infections.new, self.infections.transitions)
+        )
+        return mapped(new, self.setting.at_start), mapped(transitions, self.setting.at_start)
+
+    @cached_property
+    def radius(self) -> Radius:
+        """R0, of the uninfected states."""
+        return spectral_radius(self.setting, *self.linearised)
+
+    @cached_property
+    def r0(self) -> Expr:
+        value, has_end = substitute([self.radius.value, self.radius.has_end], self.free.values)
+        is_defined = nodes.all_of([has_end, value >= 0, nodes.is_finite(value)])
+        return nodes.checked(value, nodes.require(is_defined, Status.UNDEFINED, self.free.status))
+
+    @cached_property
+    def rt(self) -> Expr:
+        matrices = map(self.flows.per_head, (self.infections.new, self.infections.transitions))
+        radius = spectral_radius(self.setting, *matrices)
+        return nodes.only_if(radius.has_end, radius.value)
+
+    def at_disease_free(self, x: Expr) -> Expr:
+        [value] = substitute(self.setting.at_start([x]), self.free.values)
+        return nodes.checked(value, self.free.status)
+
+    @cached_property
+    def invasion(self) -> Matrix:
+        """F - V."""
+        new, transitions = self.linearised
+        return {
+            x: {
+                j: new[x].get(j, ZERO) - transitions[x].get(j, ZERO)
+                for j in new[x] | transitions[x]
+            }
+            for x in new
+        }
+
+    @cached_property
+    def free_jacobian(self) -> Matrix:
+        """The diagonal blocks of the Jacobian without infection, which hold its eigenvalues."""
+        return self.invasion | reduced(sparse_jacobian(self.free.rates), self.free.laws)
+
+    @cached_property
+    def free_eigenvalue(self) -> Expr:
+        return nodes.checked(_leading(self.free_jacobian, self.free.values), self.free.status)
+
+    @cached_property
+    def endemic(self) -> dict[Expr, Expr]:
+        states, setting = list(self.rates), self.setting
+        hosts = [x for x in setting.infected if x not in self.infections.reservoirs]
+
+        def positions(chosen: Iterable[Expr]) -> tuple[int, ...]:
+            return tuple(states.index(x) for x in chosen)
+
+        blocks = strains(*self.linearised) or [hosts]
+        feeds = {x: [j for j in self.invasion if x in self.invasion[j]] for x in self.invasion}
+        others = [
+            [x for other in blocks for x in other if x not in reached]
+            for reached in (reachable(feeds, block) for block in blocks)
+        ]
+        shape = replace(
+            balance("endemic", setting, states, self.laws),
+            infected=positions(setting.infected),
+            hosts=positions(hosts or setting.infected),
+            strains=tuple(
+                nodes.Strain(
+                    positions([x for x in block if x in hosts] or block), positions(absent)
+                )
+                for block, absent in zip(blocks, others, strict=True)
+            ),
+            is_bounded=all(self.infections.origins.values()),
+        )
+        start = self._search_start
+        return nodes.equilibrium("endemic", shape, self.residuals, [start[x] for x in states])
+
+    @property
+    def _search_start(self) -> Mapping[Expr, Expr]:
+        """The disease-free state; but imported cases leave a model with only endemic ones."""
+        try:
+            free = self.free
+        except StudyError:
+            return self.setting.initial
+        is_found = call("eq", free.status, nodes.SOUND)
+        initial = self.setting.initial
+        return {x: select(is_found, free.values[x], initial[x]) for x in self.rates}
+
+    def at_endemic(self, x: Expr) -> Expr:
+        [value] = substitute(self.setting.at_start([x]), self.endemic)
+        return self._if_endemic(value)
+
+    def _if_endemic(self, value: Expr) -> Expr:
+        if value.op == "endemic":
+            return value
+        return nodes.only_if(nodes.is_finite(self.endemic[self.setting.infected[0]]), value)
+
+    @cached_property
+    def endemic_eigenvalue(self) -> Expr:
+        return self._if_endemic(_leading(self.jacobian, self.endemic))
+
+    @cached_property
+    def centre(self) -> tuple[Expr, dict[Expr, Expr], dict[Expr, Expr]]:
+        """Castillo-Chavez and Song's a, with the left and right null vectors, where R0 is 1.
+
+        The infected entries of the right vector sum to 1, and so does its product with the left.
+        """
+        infected, at = self.setting.infected, self.free.values
+        if len(self.free.laws) > len(self.laws):
+            # The disease-free states form a line, and no endemic branch leaves it.
+            return NAN, dict.fromkeys(infected, NAN), dict.fromkeys(self.rates, NAN)
+        slopes = mapped(sparse_jacobian(self.residuals), self.setting.without_infection)
+        right = _null_vector(slopes, at, dict.fromkeys(infected, ONE))
+        transposed = {x: {j: slopes[j][x] for j in infected if x in slopes[j]} for x in infected}
+        left = _null_vector(transposed, at, {x: right[x] for x in infected})
+        held = {x: node("unknown", value=("direction", x.value)) for x in right}
+        bends = directional(directional([self.rates[x] for x in infected], held), held)
+        known = {**at, **{held[x]: right[x] for x in right}}
+        bends = substitute(self.setting.without_infection(bends), known)
+        return total(left[x] * bend for x, bend in zip(infected, bends, strict=True)), left, right
+
+
+def mapped(matrix: Matrix, change: Callable[[list[Expr]], list[Expr]]) -> Matrix:
+    """The matrix with all its entries changed at once, less those that become 0."""
+    changed = iter(change([entry for row in matrix.values() for entry in row.values()]))
+    return {
+        x: {j: entry for j, entry in zip(row, changed, strict=False) if entry is not ZERO}
+        for x, row in matrix.items()
+    }
+
+
+def evaluated(matrix: Matrix, at: Mapping[Expr, Expr]) -> Matrix:
+    return mapped(matrix, lambda entries: substitute(entries, at))
+
+
+def _null_vector(
+    matrix: Matrix, at: Mapping[Expr, Expr], weights: Mapping[Expr, Expr]
+) -> dict[Expr, Expr]:
+    """Scaled so that its product with `weights` is 1. The border makes the matrix regular."""
+    bordered = {
+        x: row | ({_BORDER: ONE} if x in weights else {})
+        for x, row in evaluated(matrix, at).items()
+    }
+    system = nodes.matrix_node(bordered | {_BORDER: dict(weights)})
+    return dict(zip(matrix, nodes.solved(system, [*[ZERO] * len(matrix), ONE]), strict=False))
+
+
+def _leading(matrix: Matrix, at: Mapping[Expr, Expr]) -> Expr:
+    """Block by block, which is cheaper, and exact for a chain of equal stages."""
+    matrix, values = evaluated(matrix, at), []
+    for block in components(matrix):
+        rows = [[matrix[x].get(j, ZERO) for j in block] for x in block]
+        if len(block) == 1:
+            values.append(rows[0][0])
+        elif len(block) == 2:
+            values.append(_leading_of_two(*rows[0], *rows[1]))
+        else:
+            values.append(nodes.leading_eigenvalue({x: matrix[x] for x in block}))
+    return nodes.largest(values)
+
+
+def _leading_of_two(a: Expr, b: Expr, c: Expr, d: Expr) -> Expr:
+    mean, spread = 0.5 * (a + d), (0.5 * (a - d)) ** 2 + b * c
+    root = call("sqrt", spread)
+    # The product of the two is the determinant, which avoids cancellation near 0.
+    real = select(mean < 0, (a * d - b * c) / (mean - root), mean + root)
+    return select(spread < 0, mean, real)

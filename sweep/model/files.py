@@ -38,14 +38,23 @@ def decode(content: bytes, expected: Iterable[str] = ()) -> str:
 
     A Windows code page leaves no mark. It is the first one in which the `expected` words appear.
     """
-    try:
+    if is_unicode(content):
         text = content.decode(_unicode_form(content))
-    except UnicodeError:
+    else:
         words = [word.casefold() for word in expected if not word.isascii()]
         readings = (content.decode(page, errors="replace") for page in _CODE_PAGES)
         fitting = (text for text in readings if all(word in text.casefold() for word in words))
         text = next(fitting, None) or content.decode(_CODE_PAGES[0], errors="replace")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def is_unicode(content: bytes) -> bool:
+    """Whether `decode` is sure of the text."""
+    try:
+        content.decode(_unicode_form(content))
+    except UnicodeError:
+        return False
+    return True
 
 
 def _unicode_form(content: bytes) -> str:

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from sweep.errors import StudyError
-from sweep.model.files import decode, read_bytes
+from sweep.model.files import decode, is_unicode, read_bytes
 from sweep.model.tokens import LOWERED
 
 MAX_MEGABYTES = 10
@@ -28,6 +28,7 @@ _PASTED = re.compile(
     r"|(?<=\d)\s?[×·]\s?10(?P<power>(?:\^|\*\*)[-+−–]?\d+|[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+|[−–]\d+)"
     r"|(?P<quoted>[“„‘][^“”„‘’\n]*[”“’])|[−–\u00a0\u2009\u202f\u200b\u3000]"
 )
+_GARBLED = re.compile(r"^[^#\n]*?(?:[^\x00-\x7f]{3}|[ÂÃÎÏ][^\x00-\x7f]|\ufffd)", re.MULTILINE)
 _TOML_FIXES = {
     r"^Cannot (overwrite|declare)": "A key or a table can appear only once.",
     r"\\": "In a Windows path write / for \\, or put the path in 'single quotes'.",
@@ -129,7 +130,16 @@ def _split(dotted: str) -> Keys:
 
 def read_toml(path: Path) -> tuple[dict[str, Any], Where]:
     """A TOML file's content and its top-level place."""
-    text = decode(read_bytes(path, MAX_MEGABYTES))
+    content = read_bytes(path, MAX_MEGABYTES)
+    text = decode(content)
+    # Western text has its accents one or two at a time; any other code page would come out garbled.
+    garbled = None if is_unicode(content) else _GARBLED.search(text)
+    if garbled:
+        number = text.count("\n", 0, garbled.end()) + 1
+        raise StudyError(
+            f"{path.name}, line {number}: the letters cannot be read for sure\n"
+            "Save the file with the encoding UTF-8."
+        )
     try:
         return tomllib.loads(_PASTED.sub(_typed, text)), Where(path, text)
     except RecursionError:

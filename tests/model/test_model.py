@@ -111,6 +111,11 @@ def test_a_value_pasted_from_a_paper(load, pasted):
     assert rates(load(FILE.replace("0.5", pasted)))["S"] == pytest.approx(0.004)
 
 
+def test_a_code_page_is_refused_where_it_would_garble_text(load):
+    assert load(f'name = "Größe"\n{FILE}'.replace("γ", ""), "cp1252")._keys()["name"] == "Größe"
+    assert "UTF-8" in refusal(load, f'name = "грипп"\n{FILE}'.replace("γ", ""), "cp1251")
+
+
 def test_a_file_has_a_stated_limit(load):
     assert f"the limit is {MAX_MEGABYTES} MB" in refusal(load, " " * (MAX_MEGABYTES * 10**6 + 1))
     assert "too deep" in refusal(load, "a = " + "[" * 5000)

@@ -101,6 +101,7 @@ def test_a_doubt_names_the_file_the_row_and_the_key(columns, content, clues, set
         ("a,b\n1,2\n1,5,2,5\n", "4 cells under 2 headings"),
         ("a,b\n1,2\n<5,3\n", "row 3, '<5' in the column 'a' is not a number"),
         ("a;b\n0,5;0.5\n", "one decimal mark"),
+        ("beta,gamma\n1,\n2,\n", "'gamma' is missing"),
         ("a,a\n1,2\n", "several columns"),
         (b"\xd0\xcf\x11\xe0" + bytes(range(256)), "Save it as CSV or xlsx"),
         (b"PK\x03\x04broken", "cannot be read as xlsx"),
@@ -118,6 +119,7 @@ def test_a_file_that_cannot_be_right(columns, content, clue):
         "north,east,south\n1,2,3\n4,5,6\n",
         "young,1,2,3\nold,4,5,6\n",
         "age, South ,NORTH,east\nold,6,4,5\nyoung,3,1,2\n",
+        "south,east,north,age,note\n6,5,4,old,guess\n3,2,1,young,\n",
         ",0,1,2\n0,1,2,3\n1,4,5,6\n",
         '"","V1","V2","V3"\n"1",1,2,3\n"2",4,5,6\n',
         "north east south\nyoung 1 2 3\nold 4 5 6\n",
@@ -157,6 +159,7 @@ def test_a_vector_out_of_a_larger_table(array):
         ("old,1,2,3\nchild,4,5,6\n", [AGES, REGIONS], "labels child do not fit"),
         (",young,old\nnorth,1,2\neast,3,4\n", [AGES, REGIONS[:2]], "other way round"),
         ("10,200\n20,300\n30,400\n", [REGIONS], "value = 2"),
+        ("0,5\n1,5\n", [AGES], "decimal commas"),
         ("1\n2\n3\n4\n", [REGIONS], "4 rows of values for 3 members"),
     ],
 )

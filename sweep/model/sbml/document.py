@@ -50,13 +50,8 @@ def _check_xml(text: str) -> None:
             raise Unsupported(f"elements are nested more than {MAX_NESTING} deep")
         if depth == 1 and tag.rpartition(" ")[2] != "sbml":
             raise Unsupported("the file is XML, but not SBML")
-        for name, value in attributes.items() if depth == 1 else ():
-            package = re.search(r"([^/]+)/version\d+ required$|(\S+) required$", name)
-            if package and value.strip() in ("true", "1"):
-                raise Unsupported(
-                    f"the required package '{package[1] or package[2]}' is not supported\n"
-                    "Export the model as core SBML; libSBML can flatten a 'comp' model."
-                )
+        if depth == 1:
+            _check_packages(attributes)
 
     def leave(tag: str) -> None:
         nonlocal depth
@@ -72,6 +67,16 @@ def _check_xml(text: str) -> None:
         parser.Parse(text, True)
     except expat.ExpatError as error:
         raise Unsupported(f"not valid XML: {error}") from None
+
+
+def _check_packages(attributes: dict[str, str]) -> None:
+    for name, value in attributes.items():
+        namespace, _, key = name.rpartition(" ")
+        if key == "required" and value.strip() in ("true", "1"):
+            package = re.sub(r"/version\d+$", "", namespace).rpartition("/")[2]
+            raise Unsupported(
+                f"the required package '{package}' is not supported\nExport the model as core SBML."
+            )
 
 
 def _check_features(model: Any) -> None:

@@ -57,11 +57,12 @@ def _vector(table: Table, labels: Labels, value: str | int | None) -> list[Place
     if value is None and (is_lying or _is_headed_by(table, labels)):
         return _matrix(table, [""], labels)
     table = _under_header(table, len(labels))
+    is_doubtful = table.may_be_decimals()
     columns = [[row.at(column) for row in table.rows] for column in range(table.width)]
     naming = [c for c, cells in enumerate(columns[:-1]) if _are_labels(cells, labels)]
     if value is None:
         numeric = [c for c, cells in enumerate(columns) if any(map(is_number, cells))]
-        numeric = [column for column in numeric if column not in naming]
+        numeric = [column for column in numeric if is_doubtful or column not in naming]
         if len(numeric) != 1:
             raise table.error(
                 f"there are {len(numeric)} columns of values, and one is needed",
@@ -83,25 +84,48 @@ def _matrix(table: Table, down: Labels, across: Labels) -> list[Place]:
     header, rows = table.header, table.rows
     if header is None and len(rows) == len(down) + 1:
         header, *rows = rows
-    width = max(len(row.cells) for row in rows)
-    skipped = width - len(across)
-    is_headed = header is None and is_word(rows[0].cells[-1])
-    if len(rows) != len(down) or not len(across) <= width <= len(across) + 1 or is_headed:
+    if len(rows) != len(down):
         raise _wrong_shape(table, down, across)
-    columns = list(range(skipped, width))
-    if header is not None:
-        names = header.cells[-len(across) :]
-        if len(names) < len(across) or not _are_labels(names, across):
-            raise _wrong_shape(table, down, across)
-        _check_not_turned(table, names, across, down)
-        columns = [columns[position] for position in _order(table, names, across)]
-    if skipped:
-        names = [row.at(0) for row in rows]
-        if not _are_labels(names, down):
+    width = max(len(row.cells) for row in rows)
+    if header is not None and _names_all(header, across, width):
+        position = {folded(cell): column for column, cell in enumerate(header.cells)}
+        columns = [position[folded(label)] for label in across]
+    else:
+        columns = _value_columns(table, header, rows, down, across)
+    others = [[row.at(c) for row in rows] for c in range(width) if c not in columns]
+    if others:
+        names = max(others, key=lambda cells: _matches(cells, down))
+        # Another column of numbers would be a member that the group lacks.
+        spare = [cells for cells in others if cells is not names and all(map(is_number, cells))]
+        if spare or not _are_labels(names, down):
             raise _wrong_shape(table, down, across)
         _check_not_turned(table, names, down, across)
         rows = [rows[position] for position in _order(table, names, down)]
     return [(row, column) for row in rows for column in columns]
+
+
+def _names_all(header: Row, labels: Labels, width: int) -> bool:
+    """Whether the header has each label once, in line with the rows."""
+    cells, wanted = list(map(folded, header.cells)), set(map(folded, labels))
+    is_once = sum(cell in wanted for cell in cells) == len(wanted & set(cells)) == len(labels)
+    return is_once and len(cells) >= width and any(map(is_word, labels))
+
+
+def _value_columns(
+    table: Table, header: Row | None, rows: Sequence[Row], down: Labels, across: Labels
+) -> list[int]:
+    """The last columns, after at most one of labels."""
+    width = max(len(row.cells) for row in rows)
+    if width - len(across) not in (0, 1) or (header is None and is_word(rows[0].cells[-1])):
+        raise _wrong_shape(table, down, across)
+    columns = list(range(width - len(across), width))
+    if header is None:
+        return columns
+    names = header.cells[-len(across) :]
+    if len(names) < len(across) or not _are_labels(names, across):
+        raise _wrong_shape(table, down, across)
+    _check_not_turned(table, names, across, down)
+    return [columns[position] for position in _order(table, names, across)]
 
 
 def _long(table: Table, axes: Sequence[Labels], value: str | int | None) -> list[Place]:

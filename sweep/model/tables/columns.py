@@ -1,6 +1,5 @@
 """Named columns of numbers, such as posterior draws."""
 
-import re
 from collections.abc import Collection, Sequence
 
 from sweep.model.source import Where
@@ -14,10 +13,11 @@ def read_columns(
 ) -> dict[str, list[float]]:
     """The columns called `names`; without names, all that have a heading and hold numbers.
 
-    A heading that differs from one of `known` only in case or spaces takes that spelling.
+    A heading that differs from one of `known` only in case or spaces takes that spelling, and
+    its column is never passed over.
     """
     table = Table.read(options, where, names).with_header(names)
-    if table.header is None and table.delimiter == "," and _may_be_decimals(table):
+    if table.header is None and table.may_be_decimals():
         alone = options.model_copy(update={"delimiter": "\t"})
         table = Table.read(alone, where, names).with_header(names)
     if table.header is None:
@@ -25,17 +25,12 @@ def read_columns(
     columns = {name: table.column(name) for name in names} or {
         _respelt(heading, known): table.column(heading)
         for position, heading in enumerate(map(spelling, table.header.cells))
-        if heading and any(is_number(row.at(position)) for row in table.rows)
+        if _respelt(heading, known) in known
+        or (heading and any(is_number(row.at(position)) for row in table.rows))
     }
     table = table.complete(list(columns.values()))
     values = table.numbers([(row, c) for row in table.rows for c in columns.values()], SKIP)
     return {name: values[i :: len(columns)] for i, name in enumerate(columns)}
-
-
-def _may_be_decimals(table: Table) -> bool:
-    """Whether a lone column with decimal commas was split in two."""
-    lines = (",".join(map(spelling, row.cells)) for row in table.rows)
-    return all(re.fullmatch(r"-?\d+(,\d+)?([eE][-+]?\d+)?", line) for line in lines)
 
 
 def _respelt(heading: str, known: Collection[str]) -> str:

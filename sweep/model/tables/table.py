@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -48,6 +49,13 @@ class Table:
     def error(self, problem: str, fix: str = "", row: Row | None = None) -> StudyError:
         place = f"{self.options.file}, row {row.number}" if row else self.options.file
         return self.where.error(f"in {place}, {problem}", fix)
+
+    def may_be_decimals(self) -> bool:
+        """Whether a lone column with decimal commas may have been split in two."""
+        if self.header or self.delimiter != "," or self.options.delimiter or self.options.decimal:
+            return False
+        lines = (",".join(map(spelling, row.cells)) for row in self.rows)
+        return all(re.fullmatch(r"-?\d+(,\d+)?([eE][-+]?\d+)?", line) for line in lines)
 
     def without_totals(self) -> Table:
         is_total = folded(self.rows[-1].at(0)).rstrip(":") in ("total", "totals", "sum")

@@ -14,7 +14,7 @@ from sweep.analysis.samples.quantity import Cube, Floats, Quantity, Tile
 from sweep.analysis.samples.ranks import RankedInputs
 from sweep.analysis.samples.results import gather
 from sweep.analysis.samples.sums import ROUND_OFF, Sums
-from sweep.analysis.samples.tiles import whole_tiles
+from sweep.analysis.samples.tiles import BLOCK, whole_tiles
 from sweep.errors import StudyError, listing
 from sweep.study.sampling.design import Sample
 from sweep.study.sampling.methods import Morris, Saltelli
@@ -67,8 +67,12 @@ def prcc(
         found = np.full((len(_NAMES), len(values), len(inputs)), np.nan)
         for columns in _alike(kept):
             rows = kept[columns[0]]
-            if rows.sum() > len(inputs) + 1:
-                found[:, columns] = correlator(rows).of(values[columns].compress(rows, axis=1))
+            if rows.sum() <= len(inputs) + 1:
+                continue
+            of_rows = correlator(rows).of
+            # Ranking takes several times the memory of the values, so do a few columns at once.
+            for some in np.array_split(columns, min(len(columns), 1 + values.size // BLOCK)):
+                found[:, some] = of_rows(values[some].compress(rows, axis=1))
         return dict(zip(_NAMES, found, strict=True)) | {"n": kept.sum(axis=1)}
 
     labels = {"parameter": design.names}

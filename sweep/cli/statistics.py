@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
 
-from sweep.errors import StudyError, listing, suggest
+from sweep.errors import StudyError
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -23,6 +23,7 @@ _MOST_ROWS = 60
 
 def selected_cube(store: str, selections: Sequence[str], table: str | None) -> xr.Dataset:
     from sweep.engine.cube import open_cube
+    from sweep.report.selection import parse_selection, selected
 
     # Before the work, which may be long.
     if table is not None and (Path(table).suffix != ".csv" or not Path(table).parent.is_dir()):
@@ -30,30 +31,7 @@ def selected_cube(store: str, selections: Sequence[str], table: str | None) -> x
     cube = open_cube(store)
     if "sample" not in cube.dims:
         raise StudyError(f"{store} has no samples\nAdd [sample] to the study and run it again.")
-    for selection in selections:
-        dim, _, value = (part.strip() for part in selection.partition("="))
-        dims = [str(name) for name in cube.indexes]
-        if dim not in dims or not value:
-            fix = suggest(dim, set(dims) - {dim}, f"The dimensions are: {listing(dims) or 'none'}.")
-            raise StudyError(f"--select {selection} should be DIMENSION=VALUE\n{fix}")
-        cube = cube.isel({dim: [_position(cube[dim], value)]})
-    return cube
-
-
-def _position(labels: xr.DataArray, value: str) -> int:
-    """A label's place; of numbers, the nearest's, which the results then show."""
-    if labels.dtype.kind == "f":
-        try:
-            if labels.min() <= float(value) <= labels.max():
-                return int(abs(labels.values - float(value)).argmin())
-        except ValueError:
-            pass
-        fix = f"It runs from {labels.min():g} to {labels.max():g}."
-    elif value in (names := list(map(str, labels.values))):
-        return names.index(value)
-    else:
-        fix = suggest(value, names, f"It has: {listing(names)}.")
-    raise StudyError(f"{labels.name} has no '{value}'\n{fix}")
+    return selected(cube, parse_selection(selections))
 
 
 def default_outputs(cube: xr.Dataset) -> list[str]:
@@ -65,23 +43,27 @@ def default_outputs(cube: xr.Dataset) -> list[str]:
 
 
 def present(results: Sequence[xr.Dataset], as_json: bool, table: str | None) -> None:
-    import pandas as pd
-
     frames = {result.attrs["output"]: _frames(result) for result in results}
     if table is not None:
-        whole = pd.concat(
-            {name: pd.concat(parts) for name, parts in frames.items()}, names=["output"]
-        )
-        try:
-            whole.droplevel(1).to_csv(table)
-        except OSError as error:
-            raise StudyError(f"cannot write {table}: {error.strerror}") from None
+        _write_csv(frames, table)
     if as_json:
         records = {name: [r for p in parts for r in _records(p)] for name, parts in frames.items()}
         print(json.dumps(records, indent=2))
     elif table is None:
         texts = [f"{name}\n{_text(part)}" for name, parts in frames.items() for part in parts]
         print("\n\n".join(texts))
+
+
+def _write_csv(frames: dict[str, list[Any]], path: str) -> None:
+    import pandas as pd
+
+    whole = pd.concat({name: pd.concat(parts) for name, parts in frames.items()}, names=["output"])
+    # An apostrophe keeps a spreadsheet from running a label as a formula.
+    whole = whole.reset_index("output").replace(r"^(\s*[-+=@])", r"'\1", regex=True)
+    try:
+        whole.to_csv(path, index=False)
+    except OSError as error:
+        raise StudyError(f"cannot write {path}: {error.strerror}") from None
 
 
 def _frames(result: xr.Dataset) -> list[Any]:

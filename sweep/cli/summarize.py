@@ -27,8 +27,7 @@ def summarize(
 
     Args:
         store: A finished run.
-        outputs: Outputs, expressions of them, or conditions such as "R0 > 1". By default, all
-            the outputs that are not series.
+        outputs: Outputs, expressions or conditions ("R0 > 1"). By default, all but series.
         scenario: Summarize this scenario less each other one, draw by draw.
         minus: With --scenario, the one scenario to subtract.
         quantiles: A share from 0 to 1. May be repeated. By default, 2.5, 25, 50, 75 and 97.5%.

@@ -1,7 +1,5 @@
 """Refuse a statistic over values that are missing, saying how many and where."""
 
-from dataclasses import replace
-
 import numpy as np
 import xarray as xr
 
@@ -22,15 +20,14 @@ def refusal(quantity: Quantity) -> StudyError:
         for rows in tiles.row_spans(quantity):
             total += failures(_statuses(quantity, tile, rows))
     lines = [
-        f"'{quantity.text}' is missing at {total.points - total.ok:,} of {total.points:,} points"
+        f"'{quantity.text}' is missing at {total.points - total.ok:,} of {total.points:,} points:"
     ]
     if total.not_run:
-        lines.append(f"{total.not_run:,} have not run yet: run the study again to finish them.")
+        lines.append(f"  {total.not_run:,} have not run yet: run the study again to finish them")
     if failed := tuple(cause for cause in total.causes if cause.code != _NO_VALUE):
-        others = total.points - sum(cause.count for cause in failed)
-        lines.append(replace(total, ok=others, not_run=0, causes=failed).describe())
+        lines += Tally(causes=failed).describe().splitlines()[1:]
     lines += [
-        f"{cause.count:,} give NaN or infinity without having failed, where: {cause.where}"
+        f"  {cause.count:,} give NaN or infinity without having failed\n    where: {cause.where}"
         for cause in total.causes
         if cause.code == _NO_VALUE
     ]

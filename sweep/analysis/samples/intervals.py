@@ -31,6 +31,8 @@ def jackknife(statistics: Callable[[Sums], Sums], sums: Sums, confidence: float)
         count = used.sum(axis=0)
         centre = without[name].sum(axis=0, where=used) / count
         squares = ((without[name] - centre) ** 2).sum(axis=0, where=used)
-        half = student(confidence, count - 1) * np.sqrt(squares * (count - 1) / count)
+        # Of two, each fold would be a lone group, whose indices say nothing of the scatter.
+        freedom = np.where(count > 2, count - 1, np.nan)
+        half = student(confidence, freedom) * np.sqrt(squares * freedom / count)
         results |= {name: estimate, f"{name}_low": estimate - half, f"{name}_high": estimate + half}
     return results

@@ -19,7 +19,7 @@ def scores(values: Floats) -> Floats:
     ordered = np.take_along_axis(values, order, axis=1)
     starts = np.ones(values.shape, bool)
     starts[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
-    ranks = np.arange(count)[None] - (count - 1) / 2
+    ranks = np.arange((1 - count) / 2, count / 2)[None]
     if not starts.all():
         first = np.flatnonzero(starts)
         tied = np.diff(first, append=starts.size)

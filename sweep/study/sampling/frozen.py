@@ -48,16 +48,13 @@ def describe(given: Any, where: Where) -> dict[str, Any]:
         return _by_name(given, family)
     quantile = given.ppf if hasattr(given, "ppf") else given.icdf
     _check(quantile, where)
-    if isinstance(family, stats.rv_discrete) or _has_atoms(given):
+    is_whole = not np.any(quantile(np.array([1 / math.pi, 2 / math.e])) % 1)
+    if isinstance(family, stats.rv_discrete) or (is_whole and hasattr(given, "pmf")):
         return _by_mass(given, family, quantile, where)
     if isinstance(family, stats.rv_histogram):
         edges = np.interp(family._hbins, family.support(), given.support())
         return {"probabilities": given.cdf(edges).tolist(), "quantiles": edges.tolist()}
     return {"probabilities": _TABLED.tolist(), "quantiles": quantile(_TABLED).tolist()}
-
-
-def _has_atoms(given: Any) -> bool:
-    return hasattr(given, "icdf") and hasattr(given, "pmf") and given.pmf(given.icdf(0.5)) > 0
 
 
 def _by_name(given: Any, family: Any) -> dict[str, Any]:

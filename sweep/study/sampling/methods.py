@@ -83,7 +83,8 @@ class Saltelli(Method):
     these replicates is what gives honest intervals: one sequence holds no measure of its error.
     """
 
-    REPLICATES = 8
+    # More would each be less even, and fewer would widen Student's t: four give the narrowest.
+    REPLICATES = 4
 
     def __init__(
         self, distributions: Mapping[str, Distribution], n: int, stream: Stream, second_order: bool

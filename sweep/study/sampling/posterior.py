@@ -34,13 +34,14 @@ def read_draws(
         found = _in_memory(source, wanted, known, where)
     headings = headings or {name: name for name in found if _is_parameter(name, known)}
     draws = {name: _numbers(found[heading], heading, where) for name, heading in headings.items()}
-    lengths = set(map(len, draws.values()))
-    if len(lengths) > 1:
-        sizes = listing(f"{name} has {len(values)}" for name, values in draws.items())
-        raise where.error(f"the columns differ in length: {sizes}")
-    if not any(lengths):
+    if len({values.shape for values in draws.values()}) > 1:
+        shapes = listing(
+            f"{name} has {' by '.join(map(str, v.shape))}" for name, v in draws.items()
+        )
+        raise where.error(f"the columns differ in length: {shapes}")
+    if not any(values.size for values in draws.values()):
         raise where.error("the table holds no draws")
-    return draws
+    return {name: values.ravel() for name, values in draws.items()}
 
 
 def _is_parameter(name: str, known: Collection[str]) -> bool:
@@ -50,7 +51,8 @@ def _is_parameter(name: str, known: Collection[str]) -> bool:
 def _in_memory(
     source: Any, wanted: list[str], known: Collection[str], where: Where
 ) -> dict[str, Any]:
-    source = getattr(source, "posterior", source) if hasattr(source, "groups") else source
+    if isinstance(source, Mapping) and isinstance(source.get("posterior"), Mapping):
+        source = source["posterior"]  # ArviZ keeps the draws in this group.
     if not hasattr(source, "items"):
         raise where.error(
             f"the draws cannot be {source!r:.60}",
@@ -84,17 +86,18 @@ def _flattened(variables: Mapping[str, Any], where: Where) -> dict[str, Any]:
 
 
 def _numbers(column: Any, heading: str, where: Where) -> Floats:
+    """A list of draws, or one such list a chain."""
     try:
         values = np.array(column, float)
     except (TypeError, ValueError):
         values = None
-    if values is None or values.ndim != 1:
+    if values is None or values.ndim not in (1, 2):
         raise where.error(
             f"the column '{heading}' is not a list of numbers", "Choose the others with `columns`."
         )
     if (missing := np.flatnonzero(~np.isfinite(values))).size:
         raise where.error(
-            f"the column '{heading}' has {values[missing[0]]} in row {missing[0] + 1}",
+            f"the column '{heading}' has {values.flat[missing[0]]} in row {missing[0] + 1}",
             "Leave out such rows.",
         )
     return values

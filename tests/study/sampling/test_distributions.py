@@ -93,6 +93,7 @@ class Halving(stats.rv_discrete):
         (Ramp(a=0, b=1, name="norm")(scale=2), lambda u: 2 * np.sqrt(u)),
         (Halving(a=1)(), stats.geom(0.5).ppf),
         (stats.Normal(mu=5, sigma=2), stats.norm(5, 2).ppf),
+        (stats.truncate(stats.Normal(), lb=0), stats.halfnorm.ppf),
         (
             stats.rv_histogram(([1, 0, 3], [0, 1, 2, 3])),
             lambda u: np.where(u < 0.25, 4 * u, 2 + (u - 0.25) / 0.75),

@@ -29,6 +29,14 @@ def test_tables_in_memory(table):
     assert columns(table=table) == DRAWS
 
 
+@pytest.mark.parametrize("in_tree", [False, True])
+def test_a_study_takes_a_samplers_chains(in_tree):
+    table = chains().transpose("chain", "draw").assign_coords(chain=[0, 1])
+    table = xr.DataTree.from_dict({"posterior": table}) if in_tree else table
+    study = sweep.Study("sir", sample={"table": table}, outputs={"ratio": "beta / gamma"})
+    assert study._keys()["sample"] == {"table": DRAWS}
+
+
 def test_a_files_draws_travel_without_the_file(tmp_path):
     pd.DataFrame({"lp__": -1, **DRAWS, ".draw": 1}).to_csv(tmp_path / "draws.csv")
     path = tmp_path / "study.toml"

@@ -40,7 +40,6 @@ class Ode:
     jacobian_entries: Sequence[int] = ()
     curved_extremes: Sequence[int] = ()
     curved_guards: Sequence[int] = ()
-    growth_limit: float = 8.0
 
 
 @dataclass(frozen=True)

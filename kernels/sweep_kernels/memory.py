@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import ctypes
-from functools import cache
+from collections.abc import Callable
+from functools import cache, reduce
 from typing import Any, Self, get_type_hints
 
 import numpy as np
@@ -54,6 +55,11 @@ def _store(pointer: Any, value: Any, align: int | None = None) -> None:
 
 def _alignment() -> int:
     return min(ALIGNMENT, 8 * site().width)
+
+
+def product(*factors: int) -> int:
+    """For sizes in a primitive, where an integer is an LLVM value."""
+    return reduce(site().builder.mul, (scalar(factor, INT) for factor in factors), INT(1))
 
 
 class Rows(Value):
@@ -138,9 +144,7 @@ def _on_stack(element: Any, count: Any) -> Any:
     return pointer
 
 
-@cache
-def fields(record: type[Record]) -> dict[str, Any]:
-    return get_type_hints(record)
+fields: Callable[[type], dict[str, Any]] = cache(get_type_hints)
 
 
 class Record(Value):
@@ -190,7 +194,7 @@ class Arguments(Record):
 
 
 @cache
-def _struct(record: type[Arguments]) -> type[ctypes.Structure]:
+def _struct(record: type) -> type[ctypes.Structure]:
     scalars = {int: ctypes.c_int64, float: ctypes.c_double}
     layout = [(name, scalars.get(kind, ctypes.c_void_p)) for name, kind in fields(record).items()]
     return type(record.__name__, (ctypes.Structure,), {"_fields_": layout})
@@ -247,9 +251,7 @@ class Locals(Record):
         builder = site().builder
         record = llvm_type(cls)(ir.Undefined)
         for position, (name, kind) in enumerate(fields(cls).items()):
-            count = INT(1)
-            for factor in sizes[name] if kind is Rows else ():
-                count = builder.mul(count, scalar(factor, INT))
+            count = product(*sizes[name]) if kind is Rows else INT(1)
             pointer = _on_stack(llvm_type(Lanes if kind is Rows else kind), count)
             record = builder.insert_value(record, pointer, position)
         return cls(record)

@@ -26,8 +26,9 @@ def cache_folder() -> Path:
 @cache
 def _compiler_fingerprint() -> bytes:
     digest = hashlib.sha256(f"{version('numba')} {version('llvmlite')}".encode())
-    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
-        digest.update(source.read_bytes())
+    for source in sorted(Path(__file__).parents[1].rglob("*")):
+        if source.suffix in (".py", ".json"):
+            digest.update(source.read_bytes())
     return digest.digest()
 
 

@@ -25,7 +25,7 @@ class Marked:
 
 
 def routine(function: Function) -> Function:
-    """Python that Numba compiles. Its loops and branches run in the kernel; it is always inlined."""
+    """Python that Numba compiles and inlines. Its loops and branches run in the kernel."""
     return cast(Function, Marked(function, is_routine=True))
 
 

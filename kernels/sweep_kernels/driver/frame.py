@@ -1,7 +1,7 @@
 """What the routines share: the job, the model's shape, its programs and the lanes' variables."""
 
 from sweep_kernels.compiler.markers import primitive, routine
-from sweep_kernels.lanes import Lanes, Mask, equal, site, where
+from sweep_kernels.lanes import INT, Lanes, Mask, equal, site, where
 from sweep_kernels.memory import Arguments, Constants, Flag, Indices, Locals, Numbers, Rows
 from sweep_kernels.program import caller
 from sweep_kernels.status import Status
@@ -57,7 +57,6 @@ class Shape(Constants):
     curved_guards: Indices
     watches_floor: bool
     is_careful: bool  # whether relative control has no floor
-    growth_limit: float  # see `safeguards.watch_floor`
 
 
 class Method(Constants):
@@ -132,8 +131,9 @@ class Frame(Locals):
 
 @primitive
 def new_frame() -> Frame:
-    with site().builder.goto_entry_block():
-        n, points = shape.states, site().builder.add(method.degree, method.degree.type(1))
+    builder = site().builder
+    with builder.goto_entry_block():
+        n, points = shape.states, builder.add(method.degree, INT(1))
         return Frame.allocate(
             dict.fromkeys(("y", "f", "y_new", "f_new", "y_stage", "y_between"), (n,))
             | dict.fromkeys(("best", "best_time"), (shape.extremes,))
@@ -142,7 +142,7 @@ def new_frame() -> Frame:
                 "k": (method.stages, n),
                 "dense": (n, method.degree),
                 "out": (shape.scratch,),
-                "samples": (points, site().builder.add(shape.extremes, shape.guards)),
+                "samples": (points, builder.add(shape.extremes, shape.guards)),
                 "bernstein": (points,),
                 "weights": (shape.guards,),
                 "at_moment": (shape.moments.__len__(),),

@@ -9,10 +9,12 @@ from sweep_kernels.driver.frame import (
     STOP,
     Frame,
     end_lanes,
+    rate,
     shape,
 )
 from sweep_kernels.driver.switches import count_chatter
 from sweep_kernels.lanes import (
+    Lanes,
     Mask,
     any_lane,
     copysign,
@@ -30,6 +32,8 @@ _LOST, _BLOW_UP = float(Status.LOST_BELOW_TOLERANCE), float(Status.BLOW_UP)
 _STEP_TOO_SMALL = float(Status.STEP_TOO_SMALL)
 # How many times `atol` a state may sink below zero.
 _DEEPEST = 30.0
+# Growth counts once its rate would make this many e-folds in the time gone by.
+_FAST_GROWTH = 6.0
 
 
 @routine
@@ -74,27 +78,47 @@ def refuse_negative(w: Frame) -> None:
 
 @routine
 def watch_floor(w: Frame) -> None:
-    """Below the floor a state has no relative accuracy. That only matters if it grows again.
-
-    Growth from zero goes as a power of the time gone by, and that power is at most
-    `growth_limit`. Anything faster is a state multiplying itself, and its error with it.
-    """
+    """Below the floor a state has no relative accuracy. That only matters if it multiplies again."""
     lowest = abs(w.y[0])
     for i in range(1, shape.dynamic):
         lowest = smaller(abs(w.y[i]), lowest)
     if not any_lane(w.accepted & (lowest < w.floor)):
         return
-    age, is_lost = w.t - w.job.start, everywhere(False)
+    age, suspects = w.t_new - w.job.start, everywhere(False)
     for i in range(shape.dynamic):
-        size, sign = abs(w.y[i]), copysign(1.0, w.y[i])
-        is_low = (size < w.floor) & (size > 1e3 * TINY)
-        grows = (sign * w.f[i] * age > shape.growth_limit * size) & (sign * w.f_new[i] > 0.0)
-        # An inflow that swamps the old value also swamps its error.
-        is_lost |= is_low & grows & (sign * w.y_new[i] < 1e4 * size) & (sign * w.y_new[i] > 0.0)
+        size, new_size = abs(w.y[i]), abs(w.y_new[i])
+        grows = w.f_new[i] * copysign(age, w.y_new[i]) > _FAST_GROWTH * new_size
+        is_suspect = w.accepted & grows & (size < w.floor) & (size > 0.0)
+        suspects |= is_suspect
+        w.y_between[i] = where(is_suspect, 0.5 * w.y_new[i], w.y_new[i])
+    if any_lane(suspects):
+        end_lanes(w, _multiplies_itself(w, age), _LOST)
+    for i in range(shape.dynamic):
         # Held just above underflow, a state can still show that it grows.
-        is_fading = (abs(w.y_new[i]) < TINY) & (size >= TINY)
-        w.y_new[i] = where(is_fading, sign * TINY, w.y_new[i])
-    end_lanes(w, w.accepted & is_lost, _LOST)
+        is_fading = (abs(w.y_new[i]) < TINY) & (abs(w.y[i]) >= TINY)
+        w.y_new[i] = where(is_fading, copysign(TINY, w.y[i]), w.y_new[i])
+
+
+@routine
+def _multiplies_itself(w: Frame, age: Lanes) -> Mask:
+    """Whether some of the suspects, which are halved in `y_between`, feed each other's growth.
+
+    One whose growth does not suffer from the halving is fed from outside, which swamps its error.
+    Such states are restored, round by round, until none is left or the rest sustain themselves.
+    """
+    while True:
+        rate(w.t_new, w.y_between, w.slots, w.job.shared, w.out)
+        remains = restored = everywhere(False)
+        for i in range(shape.dynamic):
+            y, f = w.y_new[i], w.f_new[i]
+            own_growth = (f - w.out[i]) * copysign(age, y)
+            is_halved = abs(w.y_between[i]) < abs(y)
+            is_fed = own_growth <= larger(abs(y), 1e-3 * age * abs(f))
+            remains |= is_halved & ~is_fed
+            restored |= is_halved & is_fed
+            w.y_between[i] = where(is_fed, y, w.y_between[i])
+        if not any_lane(restored & remains):
+            return remains
 
 
 @routine

@@ -3,6 +3,7 @@
 from sweep_kernels.compiler.markers import routine
 from sweep_kernels.driver.frame import (
     EPSILON,
+    NEGATIVE,
     NOT_FINITE,
     Frame,
     blend,
@@ -126,6 +127,10 @@ def cross(w: Frame, lanes: Mask) -> None:
     n, firing, rounds = shape.states, lanes, 0
     while shape.mutable_slots > 0 and any_lane(firing):
         settle(w.t, w.y, w.slots, w.job.shared, w.out)
+        for j in range(len(shape.nonnegative)):
+            old, new = w.y[shape.nonnegative[j]], w.out[shape.nonnegative[j]]
+            lowest = smaller(old, 0.0) - w.atol - 16.0 * EPSILON * abs(old)
+            end_lanes(w, firing & (new < lowest), NEGATIVE)
         blend(firing, w.out, w.y, n)
         blend(firing, w.out + n, w.slots, shape.mutable_slots)
         firing &= w.out[n + shape.mutable_slots] > 0.0

@@ -5,11 +5,12 @@ samples is put in Bernstein form. It then lies between its smallest and largest 
 turns no more often than they do. A window that this does not settle is halved.
 """
 
-from math import comb
+from fractions import Fraction
+from functools import cache
+from math import comb, cos, pi
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import chebyshev, polynomial
 
 from sweep_kernels.compiler.markers import routine
 from sweep_kernels.driver.frame import Frame, method
@@ -17,22 +18,32 @@ from sweep_kernels.lanes import Lanes, Mask, fma, splat, where
 from sweep_kernels.memory import Indices, Numbers, Rows
 
 # Round-off can look like structure at every scale, so the search has an end.
-NARROWEST_WINDOW = 2.0**-24
+NARROWEST_WINDOW = 2.0**-48
 MOST_WINDOWS = 400
 
 
+@cache
 def window_tables(degree: int) -> dict[str, Any]:
-    nodes = (1 - np.cos(np.pi * np.arange(degree + 1) / degree)) / 2
-    basis = [
-        [comb(degree, j) * x**j * (1 - x) ** (degree - j) for j in range(degree + 1)] for x in nodes
-    ]
-    matrices = {
-        "nodes": nodes,
-        "to_bernstein": np.linalg.inv(basis),
-        "to_powers": np.linalg.inv(polynomial.polyvander(nodes, degree)),
-        "to_top_term": np.linalg.inv(chebyshev.chebvander(2 * nodes - 1, degree))[-1],
+    """In exact arithmetic, so that the tables have the same bits on every machine."""
+    points = range(degree + 1)
+    # Close to Chebyshev's points, which keep the interpolation well conditioned.
+    nodes = [Fraction(round(512 * (1 - cos(pi * j / degree))), 1024) for j in points]
+    lagrange = []
+    for own in nodes:
+        powers = np.array([Fraction(1)])
+        for other in set(nodes) - {own}:
+            powers = np.convolve(powers, np.array([-other, 1]) / (own - other))
+        lagrange.append(powers)
+    to_powers = np.transpose(lagrange)
+    from_powers = np.array(
+        [[Fraction(comb(j, k), comb(degree, k)) for k in points] for j in points]
+    )
+    return {
+        "nodes": np.array(nodes, float),
+        "to_powers": to_powers.astype(float),
+        "to_bernstein": (from_powers @ to_powers).astype(float),
+        "to_top_term": (to_powers[-1] / 2 ** (2 * degree - 1)).astype(float),
     }
-    return matrices
 
 
 @routine

@@ -6,20 +6,22 @@ from typing import Any
 from sweep_kernels.compiler.markers import primitive, routine
 from sweep_kernels.driver.control import as_log2, no_error, tolerance, worse
 from sweep_kernels.driver.frame import STIFF, Frame, end_lanes, method, rate, shape
-from sweep_kernels.lanes import INT, any_lane, fma, larger, site, splat, where
-from sweep_kernels.memory import Rows
+from sweep_kernels.lanes import any_lane, fma, larger, splat, where
+from sweep_kernels.memory import Rows, product
 from sweep_kernels.steppers.interface import FrameRoutine, in_turn, weighted
 from sweep_kernels.steppers.tableaus import DOP853, DORMAND_PRINCE, Tableau
 
 _STIFF_SIGNS = 6.0
 _LOG2_TENTH = -3.32
+# Two estimates together predict the step's own error, and the dense output's is several times that.
+_LOG2_DENSE_MARGIN = 2.0
 
 
 def _slopes(tableau: Tableau) -> Callable[[Frame, int], Rows]:
     def slope(w: Frame, stage: int) -> Rows:
         if stage in (0, tableau.last):
             return w.f_new if stage else w.f
-        return w.k + site().builder.mul(shape.states, INT(stage))
+        return w.k + product(shape.states, stage)
 
     return slope
 
@@ -60,6 +62,8 @@ def _estimate(tableau: Tableau) -> FrameRoutine:
         if has_check:
             # Hairer's fine² / sqrt(fine² + rough² / 100), with a maximum for the root.
             w.error = 2.0 * w.error - larger(as_log2(worst_rough) + _LOG2_TENTH, w.error)
+            if len(shape.dense_states):
+                w.error += _LOG2_DENSE_MARGIN
 
     return run
 

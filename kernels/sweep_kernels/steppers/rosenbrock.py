@@ -10,9 +10,9 @@ from pathlib import Path
 from sweep_kernels.compiler.markers import primitive, routine
 from sweep_kernels.driver.control import as_log2, no_error, tolerance, worse
 from sweep_kernels.driver.frame import Frame, jacobian, method, rate, shape
-from sweep_kernels.lanes import INT, fma, is_finite, larger, site, splat, where
+from sweep_kernels.lanes import fma, is_finite, larger, splat, where
 from sweep_kernels.linear import factorise, solve
-from sweep_kernels.memory import Rows
+from sweep_kernels.memory import Rows, product
 from sweep_kernels.steppers.interface import FrameRoutine, in_turn, weighted
 
 _TABLEAU = json.loads(Path(__file__).with_name("rodas5p.json").read_text())
@@ -20,7 +20,7 @@ _GAMMA, _STAGES = _TABLEAU["gamma"], len(_TABLEAU["c"])
 
 
 def _k(w: Frame, stage: int) -> Rows:
-    return w.k + site().builder.mul(shape.states, INT(stage))
+    return w.k + product(shape.states, stage)
 
 
 @primitive

@@ -162,7 +162,6 @@ class Lowering:
             jacobian_entries=entries,
             curved_extremes=[int(self._switches.is_curved(x)) for x in running["extremes"]],
             curved_guards=[int(self._switches.is_curved(x)) for x in running["guards"]],
-            growth_limit=8.0 + self._longest_chain(),
         )
         return Lowered(ode, tuple(columns), layout.shared())
 
@@ -212,14 +211,3 @@ class Lowering:
         given = self._transitions.initial | {_STOP: _END, _LONGEST: self._longest_step()}
         level = smallest([call("abs", level) for level in self._switches.levels])
         return substitute([*starts, *(given.get(x, x) for x in slots), level], begun)
-
-    def _longest_chain(self) -> int:
-        """How many states the flow passes to reach the last one that starts empty."""
-        system = self._problem.system
-        empty = {name for name, value in system.initial.items() if value is ZERO}
-        feeders = {name: set(names([system.rates[name]], "state")) - {name} for name in empty}
-        length = 0
-        while reached := {name for name in empty if not feeders[name] or feeders[name] - empty}:
-            empty -= reached
-            length += 1
-        return length

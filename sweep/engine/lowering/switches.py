@@ -155,17 +155,20 @@ class Switches:
     def _mark_features(self, part: Expr) -> None:
         """Smooth features of time that a long step would miss altogether."""
         x = part.args[0]
-        is_square = part.op == "mul" and x is part.args[1]
-        if part.op in ("sin", "cos", "tan") and self._shape(x) == _LINEAR_IN_TIME:
+        if self._is_wave(part):
             self.longest_steps[math.pi / 2 / call("abs", self._slope(x))] = None
-        elif (part.op in _SHARPENING or is_square) and self._shape(x) == _LINEAR_IN_TIME:
-            centre = self._time_at(x, ZERO)
-            if not (centre.op == "number" and centre.value <= self._start):
-                self.stops[centre] = None
-        elif part.op in _SHARPENING:
-            for wave in walk([x]):
-                if wave.op in ("sin", "cos") and self._shape(wave.args[0]) == _LINEAR_IN_TIME:
-                    self._floor(wave.args[0] / (math.pi / 2))
+        elif part.op in _SHARPENING or (part.op == "mul" and x is part.args[1]):
+            # A pulse or an edge lies where a line in it is zero, or a wave is at a quarter turn.
+            for inner in walk([x], stop=lambda y: self._is_wave(y) or self._shape(y) != _CURVED):
+                if self._is_wave(inner):
+                    self._floor(inner.args[0] / (math.pi / 2))
+                elif self._shape(inner) == _LINEAR_IN_TIME:
+                    centre = self._time_at(inner, ZERO)
+                    if not (centre.op == "number" and centre.value <= self._start):
+                        self.stops[centre] = None
+
+    def _is_wave(self, part: Expr) -> bool:
+        return part.op in ("sin", "cos", "tan") and self._shape(part.args[0]) == _LINEAR_IN_TIME
 
     def _shape(self, root: Expr) -> int:
         for part in walk([root], stop=self._shapes.__contains__):

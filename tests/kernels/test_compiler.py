@@ -1,0 +1,113 @@
+"""The code that is generated, for this CPU and others, and its cache."""
+
+import os
+import platform
+import re
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import sweep
+from sweep.engine.evaluator import Evaluator
+from sweep_kernels.compiler.cache import cached
+from sweep_kernels.compiler.link import assembly
+from sweep_kernels.compiler.target import current_target
+
+on_x86 = pytest.mark.skipif(platform.machine() != "x86_64", reason="needs an x86 CPU")
+BETAS = np.linspace(0.1, 0.9, 37)
+
+
+def evaluator(method="rk45", gamma=0.1, end=300):
+    model = sweep.Model(
+        {"S": "-infection", "I": "infection - gamma * I * tanh(I) * log(3 + I)"},
+        definitions={
+            "infection": "beta * (1 + 0.2 * cos(t / 58)) * exp(-I / 900) * S**0.9 * I / 500"
+        },
+        parameters={"beta": 0.3, "gamma": gamma},
+        initial={"S": 990, "I": 10},
+        nonnegative=True,
+    )
+    study = sweep.Study(
+        model,
+        grid={"beta": BETAS},
+        time={"end": end},
+        solver={"method": method},
+        outputs={"top": "peak(I)", "S": "final(S)"},
+    )
+    return Evaluator(study._problem, [output.expressions[0] for output in study._outputs])
+
+
+def recipe(method="rk45", **keys):
+    return evaluator(method, **keys).stages[0].integrator(method, None)[0].recipe
+
+
+@on_x86
+@pytest.mark.parametrize(("cpu", "register"), [("skylake-avx512", "zmm"), ("haswell", "ymm")])
+@pytest.mark.parametrize("method", ["rk45", "stiff"])
+def test_the_step_is_vector_code_with_no_scalar_math(monkeypatch, cpu, register, method):
+    monkeypatch.setenv("NUMBA_CPU_NAME", cpu)
+    # Angles beyond 2³⁰ alone go to the C library, in a function of their own.
+    code = re.sub(r"(?s)\neach_lane\.\w+:.*?\.Lfunc_end", "", assembly(recipe(method)))
+    assert len(re.findall(rf"vfn?m(?:add|sub)\d+pd.*{register}", code)) > 100
+    assert not re.findall(r"vfn?m(?:add|sub)\d+sd", code)
+    assert not re.findall(r"\b(?:exp|log|pow|sin|cos|tanh|fma|floor)@", code)
+
+
+@on_x86
+def test_avx2_gives_the_same_bits(monkeypatch):
+    if "+fma" not in current_target().features:
+        pytest.skip("needs AVX2")
+    native = evaluator()({"beta": BETAS}, len(BETAS))
+    monkeypatch.setenv("NUMBA_CPU_NAME", "haswell")
+    narrow = evaluator()({"beta": BETAS}, len(BETAS))
+    assert (native.status == 1).all()
+    assert np.array(native.values).tobytes() == np.array(narrow.values).tobytes()
+
+
+def test_other_values_reuse_the_code_and_another_cpu_does_not():
+    assert recipe(gamma=0.37, end=20) == recipe()
+    other = replace(recipe(), target=replace(current_target(), cpu="generic"))
+    assert repr(other) != repr(recipe())
+
+
+class TestCache:
+    @pytest.fixture(autouse=True)
+    def folder(self, tmp_path, monkeypatch):
+        monkeypatch.setenv("ODESWEEP_CACHE_DIR", str(tmp_path / "cache"))
+        return tmp_path / "cache"
+
+    def test_an_entry_is_built_once(self):
+        assert cached("a", lambda: b"first") == cached("a", lambda: b"second") == b"first"
+        assert cached("b", lambda: b"second") == b"second"
+
+    def test_a_damaged_entry_is_rebuilt(self, folder):
+        cached("a", lambda: b"first")
+        [entry] = folder.iterdir()
+        entry.write_bytes(entry.read_bytes()[:-1])
+        assert cached("a", lambda: b"second") == cached("a", lambda: b"third") == b"second"
+
+    def test_a_folder_that_cannot_be_written(self, folder):
+        folder.write_text("a file is in the way")
+        assert [cached("a", lambda: b"first"), cached("a", lambda: b"second")] == [
+            b"first",
+            b"second",
+        ]
+
+    def test_processes_share_a_cold_cache_and_a_warm_one_needs_no_numba(self, folder):
+        script = (
+            "import sys; from sweep_kernels.pointwise import *; from sweep_kernels.program import *;"
+            "p = Program((Instruction('state', value=0), Instruction('sqrt', (0,))), (1,));"
+            "print(Pointwise(p, 1)([np.array([9.0])], np.zeros(1), 1).item(), 'numba' in sys.modules)"
+        )
+
+        def run(_):
+            return subprocess.check_output([sys.executable, "-c", script], text=True).split()
+
+        with ThreadPoolExecutor() as pool:
+            assert [printed[0] for printed in pool.map(run, range(3))] == ["3.0"] * 3
+        assert run(0) == ["3.0", "False"]
+        assert len(os.listdir(folder)) == 2

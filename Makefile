@@ -27,7 +27,7 @@ bench: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks.overheads
 
 test-slurm: $(VENV)/.has-test
-	bash tests/slurm/run.sh $(BIN)/python
+	sh tests/slurm/run.sh $(BIN)/python
 
 test-wheel:
 	PYTHON=$(PYTHON) bash .ci/check-wheel

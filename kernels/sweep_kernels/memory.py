@@ -5,7 +5,7 @@ from __future__ import annotations
 import ctypes
 from collections.abc import Callable
 from functools import cache, reduce
-from typing import Any, Self, get_type_hints
+from typing import Any, Self, cast, get_type_hints
 
 import numpy as np
 from llvmlite import ir
@@ -185,7 +185,7 @@ class Arguments(Record):
     @classmethod
     def pack(cls, **values: float | NDArray[Any]) -> ctypes.Structure:
         """The caller keeps the arrays alive while the kernel runs."""
-        return _struct(cls)(
+        return _struct(cast(type, cls))(
             *(
                 value.ctypes.data if isinstance(value := values[name], np.ndarray) else value
                 for name in fields(cls)

@@ -85,6 +85,8 @@ def _chain(y: Expr, d: Sequence[Expr]) -> Expr:
             return d[0] - d[1] * call("floor", x[0] / x[1])
         case "input":
             return node("input", x[0], value=y.value.slope()) * d[0]
+        case "algebra.perron.radius":
+            return node("algebra.perron.slope", *x, *d)
         case op if op in _SLOPES:
             return _SLOPES[op](x[0], y) * d[0]
     raise StudyError(f"this needs the derivative of {y.op}(), which is not available")

@@ -8,8 +8,8 @@ from pathlib import Path
 from sweep.errors import StudyError
 from sweep.model.expr import names
 from sweep.model.model import CATALOG, catalog_names, load_model
-from sweep.model.syntax import NAME
 from sweep.model.system import System
+from sweep.model.tokens import NAME
 from sweep.study.study import Study
 
 _STUDY = """\

@@ -1,12 +1,12 @@
 """The code that is generated, for this CPU and others, and its cache."""
 
-import os
 import platform
 import re
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from textwrap import dedent
 
 import numpy as np
 import pytest
@@ -98,16 +98,21 @@ class TestCache:
         ]
 
     def test_processes_share_a_cold_cache_and_a_warm_one_needs_no_numba(self, folder):
-        script = (
-            "import sys; from sweep_kernels.pointwise import *; from sweep_kernels.program import *;"
-            "p = Program((Instruction('state', value=0), Instruction('sqrt', (0,))), (1,));"
-            "print(Pointwise(p, 1)([np.array([9.0])], np.zeros(1), 1).item(), 'numba' in sys.modules)"
-        )
+        script = """\
+            import sys, numpy as np
+            from sweep_kernels.pointwise import Pointwise
+            from sweep_kernels.program import Instruction, Program
+            root = Program((Instruction("state", value=0), Instruction("sqrt", (0,))), (1,))
+            result = Pointwise(root, 1)([np.array([9.0])], np.zeros(1), 1)
+            print(result.item(), "numba" in sys.modules)
+        """
 
         def run(_):
-            return subprocess.check_output([sys.executable, "-c", script], text=True).split()
+            return subprocess.check_output(
+                [sys.executable, "-c", dedent(script)], text=True
+            ).split()
 
         with ThreadPoolExecutor() as pool:
             assert [printed[0] for printed in pool.map(run, range(3))] == ["3.0"] * 3
         assert run(0) == ["3.0", "False"]
-        assert len(os.listdir(folder)) == 2
+        assert len(list(folder.iterdir())) == 2

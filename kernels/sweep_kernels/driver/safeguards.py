@@ -78,7 +78,7 @@ def refuse_negative(w: Frame) -> None:
 
 @routine
 def watch_floor(w: Frame) -> None:
-    """Below the floor a state has no relative accuracy. That only matters if it multiplies again."""
+    """Below the floor a state has no relative accuracy. That matters if it multiplies again."""
     lowest = abs(w.y[0])
     for i in range(1, shape.dynamic):
         lowest = smaller(abs(w.y[i]), lowest)

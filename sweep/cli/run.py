@@ -39,7 +39,7 @@ def run(
     """
     from sweep.cli import running
 
-    with running.stopping_cleanly(has_store=not dry_run):
+    with running.stopping_cleanly(not dry_run, overwrite):
         from sweep.engine.runner import check_workers
 
         part = running.parse_shard(shard, overwrite)

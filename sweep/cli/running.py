@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 import shlex
 import signal
@@ -20,31 +21,40 @@ if TYPE_CHECKING:
     from sweep.engine.job import Outcome
     from sweep.engine.runner import Runner
 
-_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_GRACE_SECONDS = 3
 
 
 @contextmanager
-def stopping_cleanly(has_store: bool) -> Iterator[None]:
+def stopping_cleanly(has_store: bool, overwrite: bool = False) -> Iterator[None]:
     """Turn Ctrl-C and SIGTERM into an orderly stop, and say how to resume."""
 
-    def interrupt(*_: Any) -> None:
-        # A second signal ends the process at once, which loses nothing either.
-        for number in _SIGNALS:
-            signal.signal(number, signal.SIG_DFL)
-        raise KeyboardInterrupt
-
     resume = "\nFinished chunks are kept. To resume, run the same command again"
-    resume += " without --overwrite." if "--overwrite" in sys.argv else "."
+    resume += ", without --overwrite." if overwrite else "."
+    resume *= has_store
+
+    def give_up() -> None:
+        print(f"Stopped.{resume}", file=sys.stderr, flush=True)
+        os._exit(1)
+
+    # A compiler or a network call cannot be interrupted, and ending abruptly loses nothing.
+    deadline = threading.Timer(_GRACE_SECONDS, give_up)
+
+    def interrupt(*_: Any) -> None:
+        if deadline.ident is None:
+            deadline.start()
+            raise KeyboardInterrupt
+
     with ExitStack() as restore:
+        restore.callback(deadline.cancel)
         if threading.current_thread() is threading.main_thread():
-            for number in _SIGNALS:
+            for number in (signal.SIGINT, signal.SIGTERM):
                 restore.callback(signal.signal, number, signal.signal(number, interrupt))
         try:
             yield
         except KeyboardInterrupt:
-            raise RunError("Stopped." + resume * has_store) from None
+            raise RunError(f"Stopped.{resume}") from None
         except RunError as error:
-            raise RunError(f"{error}{resume * has_store}") from error
+            raise RunError(f"{error}{resume}") from error
 
 
 def parse_shard(text: str | None, overwrite: bool) -> tuple[int, int]:
@@ -119,8 +129,7 @@ def run_and_summarize(
 
 def _summary(runner: Runner, outcome: Outcome, shard: tuple[int, int], seconds: float) -> str:
     assert runner.files is not None
-    tally, name = outcome.tally, runner.files.name
-    computed = tally.points - outcome.reused
+    tally, computed, name = outcome.tally, outcome.computed, runner.files.name
     ran = "Nothing to run"
     if computed:
         ran = f"Ran {units.counted(computed, 'point')} in {units.duration(seconds)}"

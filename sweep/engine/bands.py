@@ -83,8 +83,9 @@ class BandMaker:
         self._whole = chunk.block["sample"] == slice(0, layout.sizes["sample"])
         self._summary = _new_summary(layout, self._sample)
 
-    def add(self, outputs: list[Values], status: NDArray[Any]) -> None:
-        values = outputs[0] if len(outputs) == 1 else np.concatenate(outputs, axis=1)
+    def add(self, outputs: Arrays, status: NDArray[Any]) -> None:
+        parts = [outputs[band.name] for band in self._layout.having("cell")]
+        values = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
         ok, samples = status == Status.OK.value, self._layout.sizes["sample"]
         while len(values):
             rows = min(len(values), samples - self._sample)

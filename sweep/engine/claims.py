@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+import unicodedata
 from typing import Any
 
 from sweep.engine import encoding
@@ -35,9 +36,7 @@ def find_claim(files: Files) -> dict[str, Any] | None:
             f"{files.name} exists and is not a store that odesweep made, so it is left alone\n"
             "Choose another store."
         )
-    claim = encoding.attributes(data) or {}
-    if not {"identity", "chunks", "members"} <= set(claim):
-        raise StudyError(f"{files.name}/{CLAIM} is damaged\nRestore it, or choose another store.")
+    claim = encoding.attributes(data) or _recovered_claim(files)
     check_format(claim, files.name)
     return claim
 
@@ -63,17 +62,24 @@ def join(files: Files, layout: Layout, claim: dict[str, Any]) -> Store:
 
 def create(files: Files, layout: Layout, chunking: Chunking, old: dict[str, Any] | None) -> Store:
     """Claim a free place, or the store whose claim is `old`."""
-    claim = {
-        "odesweep_format": FORMAT,
-        "identity": _identity(layout, chunking.shape),
-        "chunks": dict(chunking.shape),
-        "members": [*layout.labels, *layout.variables],
-    }
+    claim = _new_store(files, layout, chunking).claim
     with files.explained(StudyError):
         if old is not None:
             _clear(files, old)
         _write_claim(files, claim, replace=old is not None)
     return join(files, layout, find_claim(files) or claim)
+
+
+def check_case(files: Files, layout: Layout) -> None:
+    """Where the file system ignores case, R0 and r0 would be written to one folder."""
+    seen: dict[str, str] = {}
+    for name in (*layout.labels, *layout.variables):
+        twin = seen.setdefault(unicodedata.normalize("NFD", name.casefold()), name)
+        if twin != name and files.exists(CLAIM.replace(RECORDS, RECORDS.upper())):
+            raise StudyError(
+                f"the file system of {files.name} cannot tell '{twin}' from '{name}'\n"
+                "Rename one of them."
+            )
 
 
 def open_store(files: Files) -> Store:
@@ -98,6 +104,21 @@ def check_names(layout: Layout) -> None:
 
 def _is_plain(name: str) -> bool:
     return not (set(name) & set("/\\") or name.startswith(("__", ".")) or name in ("", RECORDS))
+
+
+def _new_store(files: Files, layout: Layout, chunking: Chunking) -> Store:
+    return Store(layout, chunking, files, _identity(layout, chunking.shape))
+
+
+def _recovered_claim(files: Files) -> dict[str, Any]:
+    """What a damaged claim said, going by the rest of the store."""
+    study = _stored_study(files)
+    with files.explained(StudyError):
+        shape = encoding.chunk_shape(files.read("status/zarr.json"))
+    if study is None or shape is None:
+        raise StudyError(f"the metadata of {files.name} is damaged\nChoose another store.")
+    layout = Layout(study)
+    return _new_store(files, layout, Chunking(layout.sizes, shape)).claim
 
 
 def _clear(files: Files, old: dict[str, Any]) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import queue
 import time
@@ -25,7 +26,6 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _TASKS_IN_FLIGHT_PER_THREAD = 3
-# On a large cluster a task takes several chunks, so the scheduler sees no more tasks a second.
 _THREADS_PER_CHUNK_OF_A_TASK = 32
 _POLL_SECONDS, _PATIENCE_SECONDS = 0.5, 10
 
@@ -46,8 +46,12 @@ def connect(address: str) -> Iterator[Client]:
     try:
         yield client
     finally:
+        # A client that is closed while it looks for a lost scheduler logs a traceback.
+        logger = logging.getLogger("distributed.client")
+        logger.disabled, was_disabled = True, logger.disabled
         with suppress(OSError):
             client.close(timeout=2)
+        logger.disabled = was_disabled
 
 
 def check_versions(client: Client) -> None:
@@ -102,6 +106,11 @@ def run_on_cluster(
             raise
 
 
+def chunks_per_task(threads: int) -> int:
+    """More on a larger cluster, so that its scheduler sees no more tasks a second."""
+    return math.ceil(threads / _THREADS_PER_CHUNK_OF_A_TASK)
+
+
 def _results(client: Client, order: Order, numbers: NDArray[np.int64]) -> Iterator[Result]:
     """Keep a few tasks in flight for each thread that the cluster has at the moment."""
     # A task, not scattered data: the scheduler can make it again when its workers have left.
@@ -113,8 +122,7 @@ def _results(client: Client, order: Order, numbers: NDArray[np.int64]) -> Iterat
         while len(numbers) or flying:
             most = _TASKS_IN_FLIGHT_PER_THREAD * census.threads()
             while len(numbers) and len(flying) < most:
-                take = math.ceil(census.threads() / _THREADS_PER_CHUNK_OF_A_TASK)
-                take = max(1, min(take, len(numbers) // most))
+                take = max(1, min(chunks_per_task(census.threads()), len(numbers) // most))
                 taken, numbers = numbers[:take].tolist(), numbers[take:]
                 key = ("chunks-" + order.run, taken[0])
                 future = client.submit(worker.run_chunks, shared, taken, key=key)
@@ -172,7 +180,9 @@ def _explained() -> Iterator[None]:
         raise RunError(
             "several workers died on the same chunk\nGive them more memory, or use smaller chunks."
         ) from error
-    except (OSError, CancelledError, ClosedClientError) as error:
+    except (CancelledError, ClosedClientError) as error:
+        raise RunError("lost contact with the Dask scheduler") from error
+    except OSError as error:
         raise RunError(f"lost contact with the Dask cluster: {error}") from error
 
 

@@ -31,6 +31,14 @@ def open_cube(store: str | os.PathLike[str]) -> xr.Dataset:
     import xarray as xr
 
     cube: xr.Dataset = xr.open_zarr(files.for_zarr(), decode_times=False, decode_timedelta=False)
+    # The attribute that lists coordinates cannot hold a name with a space, such as "C[a, b]".
+    cube = cube.set_coords(
+        [
+            name
+            for name, found in cube.items()
+            if " " in str(name) and "expression" not in found.attrs
+        ]
+    )
     # Zarr keeps no order, so restore the study's.
     outputs = [name for name in json.loads(attrs["study"]).get("outputs", ()) if name in cube]
     others = sorted(set(map(str, cube.data_vars)) - set(outputs))

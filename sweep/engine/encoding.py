@@ -72,6 +72,16 @@ def attributes(data: bytes | None) -> Document | None:
     return found if isinstance(found, dict) else None
 
 
+def chunk_shape(data: bytes | None) -> dict[str, int] | None:
+    """The chunks by dimension in an array's zarr.json; None if it is missing or damaged."""
+    try:
+        document = json.loads(data or b"")
+        shape = document["chunk_grid"]["configuration"]["chunk_shape"]
+        return dict(zip(document["dimension_names"], shape, strict=True))
+    except (ValueError, KeyError, TypeError):
+        return None
+
+
 def chunk_key(name: str, index: Sequence[int]) -> str:
     return "/".join([name, "c", *map(str, index)])
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import threading
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
@@ -32,6 +33,10 @@ class Outcome:
 
     tally: Tally = field(default_factory=Tally)
     reused: int = 0
+
+    @property
+    def computed(self) -> int:
+        return self.tally.points - self.reused
 
     def __add__(self, other: Outcome) -> Outcome:
         return Outcome(self.tally + other.tally, self.reused + other.reused)
@@ -65,14 +70,20 @@ class Job:
     def evaluate(self, columns: Columns, count: int) -> Results:
         return self.evaluator()(columns, count, self._stop)
 
-    def run_chunk(self, destination: Destination, number: int) -> Outcome:
-        """See that a chunk is in the destination, computing it unless it is there and sound."""
+    def run_chunk(
+        self, destination: Destination, number: int, core: AbstractContextManager[Any] | None = None
+    ) -> Outcome:
+        """See that a chunk is in the destination, computing it unless it is there and sound.
+
+        `core` is held while computing, and not while waiting for the storage.
+        """
         chunk = destination.chunking[number]
         status = destination.reuse(chunk)
         if status is not None:
             return Outcome(self.tally(chunk, status), chunk.points)
-        arrays = destination.buffers(chunk)
-        summary = self.compute(chunk, arrays)
+        with core or nullcontext():
+            arrays = destination.buffers(chunk)
+            summary = self.compute(chunk, arrays)
         destination.commit(chunk, arrays, summary)
         return Outcome(self.tally(chunk, arrays["status"]))
 
@@ -101,17 +112,15 @@ class Job:
         entries = [math.prod(variable.inner.values()) for variable in self.layout.having("point")]
         return max(_SMALLEST_BATCH, BATCH_VALUES // (sum(entries) + self.layout.band_width))
 
-    def _place(
-        self, results: Results, arrays: Arrays, points: int, rows: slice
-    ) -> list[NDArray[np.float64]]:
+    def _place(self, results: Results, arrays: Arrays, points: int, rows: slice) -> Arrays:
         """Copy results to their rows; return those meant for bands, each (row, time x groups)."""
-        values, banded = iter(results.values), []
+        values, banded = iter(results.values), {}
         for output in self.layout.study._outputs:
             members = [next(values) for _ in output.expressions]
             joined = members[0] if len(members) == 1 else np.stack(members, axis=-1)
             joined = joined.reshape(len(results.status), -1)
             if output.kind == "bands":
-                banded.append(joined)
+                banded[output.name] = joined
             else:
                 arrays[output.name].reshape(points, -1)[rows] = joined
         arrays["status"].reshape(-1)[rows] = results.status

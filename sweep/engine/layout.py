@@ -110,7 +110,8 @@ class Layout:
         return Variable(name, "point", self.sizes, dtype="uint8", attrs=attrs)
 
     def having(self, per: str) -> list[Variable]:
-        return [variable for variable in self.variables.values() if variable.per == per]
+        """By name, so that a summary for bands does not depend on the order of [outputs]."""
+        return [variable for _, variable in sorted(self.variables.items()) if variable.per == per]
 
     @property
     def points(self) -> int:

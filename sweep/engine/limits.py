@@ -54,10 +54,10 @@ def check_chunking(layout: Layout, chunking: Chunking) -> None:
 
 
 def worker_bytes(layout: Layout, chunking: Chunking) -> int:
-    """One thread's memory: a chunk with its encoded copies, a batch, and summaries for bands."""
+    """A worker's memory: chunks being computed and written, a batch, and summaries for bands."""
     chunk = int(bytes_per_point(layout) * chunking.points)
     batch = 8 * BATCH_VALUES
-    return 3 * chunk + 2 * batch + 3 * layout.band_width * SUMMARY_BYTES_PER_VALUE
+    return 4 * chunk + 4 * batch + 3 * layout.band_width * SUMMARY_BYTES_PER_VALUE
 
 
 def store_bytes(layout: Layout, chunking: Chunking) -> int:

@@ -1,5 +1,6 @@
 """Run chunks on Dask's threads. The kernels release the GIL, so threads use every core."""
 
+import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -9,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from sweep.engine.destination import Destination
 from sweep.engine.job import Job, Outcome
 
 _T = TypeVar("_T")
@@ -18,7 +20,7 @@ _TASKS_PER_THREAD = 256
 
 def run_on_threads(
     job: Job,
-    task: Callable[[int], Outcome],
+    destination: Destination,
     numbers: NDArray[np.int64],
     workers: int,
     report: Callable[[Outcome], None],
@@ -28,15 +30,23 @@ def run_on_threads(
     def finished(key: Any, outcome: Outcome, *_: Any) -> None:
         report(outcome)
 
-    with _pool(job, workers) as pool:
+    cores = threading.Semaphore(workers)
+    with _pool(job, workers + writers(workers)) as pool:
         wave = workers * _TASKS_PER_THREAD
         for start in range(0, len(numbers), wave):
             # Of tasks that are otherwise alike, Dask starts the one with the highest key.
             graph = {
-                ("chunk", f"{wave - position:09}"): (partial(task, int(number)),)
+                ("chunk", f"{wave - position:09}"): (
+                    partial(job.run_chunk, destination, int(number), cores),
+                )
                 for position, number in enumerate(numbers[start : start + wave])
             }
             get(graph, list(graph), pool=pool, callbacks=[(None, None, None, finished, None)])
+
+
+def writers(workers: int) -> int:
+    """The extra threads that keep the workers' cores busy while chunks are synced."""
+    return (workers + 1) // 2
 
 
 def interruptibly(job: Job, work: Callable[[], _T]) -> _T:

@@ -2,6 +2,7 @@
 
 import sys
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -9,27 +10,28 @@ from sweep.engine import units
 from sweep.engine.job import Outcome
 
 _FIRST_LINE_SECONDS, _LONGEST_SILENCE_SECONDS = 2.0, 60.0
+_OUTCOMES_IN_RATE = 1000
 
 
 class Meter:
-    """Adds up outcomes. The rate leaves out the points that an earlier run had finished."""
+    """Adds up outcomes. The rate is that of late, as workers come and go, and of new work only."""
 
     def __init__(self, points: int) -> None:
         self.points = points
         self.total = Outcome()
-        self._began = time.monotonic()
+        self._marks = deque([(time.monotonic(), 0)], _OUTCOMES_IN_RATE)
 
     def add(self, outcome: Outcome) -> None:
         self.total += outcome
-        if self.total.reused == self.total.tally.points:
-            self._began = time.monotonic()
+        if not self.total.computed:
+            self._marks.clear()
+        self._marks.append((time.monotonic(), self.total.computed))
 
     def line(self) -> str:
-        tally = self.total.tally
+        tally, (then, before) = self.total.tally, self._marks[0]
         parts = [f"{100 * tally.points // max(self.points, 1)}%"]
         parts.append(f"{tally.points:,} of {units.counted(self.points, 'point')}")
-        if computed := tally.points - self.total.reused:
-            rate = computed / max(time.monotonic() - self._began, 1e-9)
+        if rate := (self.total.computed - before) / max(time.monotonic() - then, 1e-9):
             parts.append(units.rate(rate))
             parts.append(f"{units.duration((self.points - tally.points) / rate)} left")
         if tally.failed:
@@ -66,12 +68,14 @@ def _bar(meter: Meter) -> Iterator[Callable[[Outcome], None]]:
 
 def _lines(meter: Meter) -> Callable[[Outcome], None]:
     """Lines come ever more seldom, so that a long run's log stays short."""
-    due, pause = 0.0, _FIRST_LINE_SECONDS
+    pause = _FIRST_LINE_SECONDS
+    due = time.monotonic() + pause
 
     def report(outcome: Outcome) -> None:
         nonlocal due, pause
         meter.add(outcome)
-        if time.monotonic() >= due:
+        is_first_work = 0 < outcome.computed == meter.total.computed
+        if is_first_work or time.monotonic() >= due:
             print(meter.line(), file=sys.stderr, flush=True)
             due, pause = time.monotonic() + pause, min(1.5 * pause, _LONGEST_SILENCE_SECONDS)
 

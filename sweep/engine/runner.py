@@ -78,6 +78,7 @@ class Runner:
             self.existing = claims.create(self.files, self.layout, self.chunking, self._claim)
             self.chunking = self.existing.chunking
         with self.files.explained():
+            claims.check_case(self.files, self.layout)
             self.existing.furnish()
         return self.existing
 
@@ -101,8 +102,7 @@ class Runner:
             meter = Meter(destination.chunking.points_in(numbers))
             with showing(meter, progress) as report:
                 if client is None:
-                    task = partial(self.job.run_chunk, destination)
-                    run_on_threads(self.job, task, numbers, threads, report)
+                    run_on_threads(self.job, destination, numbers, threads, report)
                 else:
                     cluster.run_on_cluster(client, destination, numbers, report)
             if isinstance(destination, Store):

@@ -13,7 +13,7 @@ from sweep.engine import encoding
 from sweep.engine.chunks import Chunk, Chunking
 from sweep.engine.destination import Cube
 from sweep.engine.files import RECORDS, Files
-from sweep.engine.layout import Arrays, Layout, Variable
+from sweep.engine.layout import FORMAT, Arrays, Layout, Variable
 from sweep.errors import RunError
 
 CLAIM = f"{RECORDS}/zarr.json"
@@ -28,8 +28,18 @@ class Store(Cube):
         self.files = files
         self.identity = identity
 
+    @property
+    def claim(self) -> encoding.Document:
+        return {
+            "odesweep_format": FORMAT,
+            "identity": self.identity,
+            "chunks": dict(self.chunking.shape),
+            "members": [*self.layout.labels, *self.layout.variables],
+        }
+
     def furnish(self) -> None:
         """Write the metadata and labels that are missing or damaged. Many may do so at once."""
+        self._describe(CLAIM, encoding.group_document(self.claim))
         members = dict(self._documents())
         for name, document in members.items():
             self._describe(f"{name}/zarr.json", document)

@@ -71,7 +71,7 @@ def test_a_cluster_fills_a_cube_in_memory(tmp_path, client):
 
 
 def test_tasks_in_flight_are_bounded(tmp_path, client):
-    study, log = write_study(tmp_path, SLOW), tmp_path / "log"
+    study, log = write_study(tmp_path, SLOW + 'up = "time_while(x > 0)"'), tmp_path / "log"
     address = client.scheduler.address
     process = start_sweep(log, "run", study, "--scheduler", address, "--chunk-size", 1)
 

@@ -83,7 +83,7 @@ def test_a_signal_stops_even_endless_points_and_says_how_to_resume(tmp_path, cap
     store, log = tmp_path / "study.zarr", tmp_path / "log"
     # The first chunk is quick, and the others would take hours.
     study = write_study(tmp_path, SLOW.replace('"linspace(1, 2, 64)"', "[1e-9, 1, 2, 3]"))
-    process = start_sweep(log, "run", study, "--chunk-size", 1, "--workers", 2)
+    process = start_sweep(log, "run", study, "--chunk-size", 1, "--workers", 4)
     wait_for_chunks(process, store, 1)
     assert status_of(store, capsys)["ok"] == 1
     os.kill(process.pid, number)
@@ -121,6 +121,7 @@ def test_a_full_disk_gives_a_clear_error_and_a_store_that_resumes(tmp_path, caps
         patch.setattr(os, "fsync", fsync)
         assert sweep_command("run", study, "--chunk-size", 20, "--workers", 1) == 1
     assert "no room is left" in capsys.readouterr().err
+    kept = 20 * len(chunk_files(store))
     assert sweep_command("run", study) == 0
-    assert "80 were already done" in capsys.readouterr().out
+    assert f"{kept} were already done" in capsys.readouterr().out
     assert_holds(store, study)

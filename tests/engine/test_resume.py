@@ -89,10 +89,13 @@ def test_a_damaged_summary_is_redone(study, tmp_path):
     assert_holds(tmp_path / "study.zarr", study)
 
 
-def test_damaged_metadata_is_written_again(study, store):
-    (store / "zarr.json").write_text("{")
+@pytest.mark.parametrize("group", [".", "odesweep.run", "status"])
+def test_damaged_metadata_is_written_again(study, store, group):
+    sound = (store / group / "zarr.json").read_text()
+    (store / group / "zarr.json").write_text(sound[:50])
     shutil.rmtree(store / "curve")
     sweep.run(study, store)
+    assert (store / group / "zarr.json").read_text() == sound
     assert_holds(store, study)
 
 
@@ -207,3 +210,13 @@ def test_a_run_does_not_write_into_a_store_that_replaced_its_own(tmp_path, study
     with pytest.raises(sweep.RunError, match="replaced or removed"):
         old.run()
     assert_holds(store, other)
+
+
+def test_shards_may_list_the_outputs_in_different_orders(tmp_path):
+    extra = 'twice = "bands(2 * y)"\n'
+    first = write_study(tmp_path, STUDY + extra)
+    second = write_study(tmp_path, STUDY.replace("[outputs]\n", "[outputs]\n" + extra), "b.toml")
+    for shard, study in enumerate((first, second)):
+        options = ("--shard", f"{shard}/2", "--chunk-size", 30)
+        assert sweep_command("run", study, "-o", tmp_path / "cube.zarr", *options) == 0
+    assert_holds(tmp_path / "cube.zarr", first)

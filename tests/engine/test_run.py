@@ -7,6 +7,8 @@ import xarray as xr
 import zarr
 
 import sweep
+from sweep.engine import claims
+from sweep.engine.runner import Runner
 from sweep.study.study import load_study
 from tests.engine.running import FAILING, assert_same_bits, write_study
 
@@ -108,7 +110,9 @@ def test_a_cube_describes_itself_well_enough_to_run_again():
 
 
 def test_a_study_of_one_point_has_no_dimensions(tmp_path):
-    study = sweep.Study("sir", parameters={"beta": 0.5, "gamma": 0.125}, outputs={"R0": "beta / gamma"})
+    study = sweep.Study(
+        "sir", parameters={"beta": 0.5, "gamma": 0.125}, outputs={"R0": "beta / gamma"}
+    )
     for store in (None, tmp_path / "cube.zarr", tmp_path / "cube.zarr"):
         cube = sweep.run(study, store)
         assert cube.R0.dims == ()
@@ -153,3 +157,29 @@ def test_open_cube_refuses_what_is_not_a_cube(tmp_path):
     zarr.create_group(tmp_path / "later.zarr", attributes={"odesweep_format": 2})
     with pytest.raises(sweep.StudyError, match="Upgrade"):
         sweep.open_cube(tmp_path / "later.zarr")
+
+
+def test_a_sampled_entry_of_a_matrix_is_a_coordinate(tmp_path):
+    model = sweep.Model(
+        equations={"y[age]": "sum(C[age, j] for j in age)"},
+        groups={"age": ["young", "old"]},
+        parameters={"C[age, age]": [[1, 2], [3, 4]]},
+    )
+    sample = {"method": "lhs", "n": 3, "parameters": {"C[old, young]": "uniform(0, 1)"}}
+    study = sweep.Study(
+        model, sample=sample, time={"end": 1}, outputs={"y at end": "final(y[old])"}
+    )
+    cube = sweep.run(study, tmp_path / "cube.zarr")
+    np.testing.assert_allclose(cube["y at end"], cube.coords["C[old, young]"] + 4)
+    assert list(cube.data_vars) == ["y at end", "status"]
+
+
+def test_names_that_the_file_system_takes_for_one_are_refused(tmp_path):
+    study = sweep.Study("sir", grid={"beta": [1, 2]}, outputs={"Beta": "2 * beta"})
+    store = tmp_path / "cube.zarr"
+    runner = Runner(study, store)
+    claims.create(runner.files, runner.layout, runner.chunking, None)
+    if not (store / "ODESWEEP.RUN").exists():
+        (store / "ODESWEEP.RUN").symlink_to("odesweep.run")
+    with pytest.raises(sweep.StudyError, match="cannot tell 'beta' from 'Beta'"):
+        runner.run()

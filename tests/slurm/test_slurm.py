@@ -54,7 +54,7 @@ def test_a_job_array_finishes_a_study(tmp_path, capsys):
 
 def test_a_cancelled_job_says_how_to_resume(tmp_path, capsys):
     study = write_study(tmp_path, SLOW.replace('"linspace(1, 2, 64)"', "[1e-9, 1]"))
-    job = submit(capsys, study, "--shards", 1, "--chunk-size", 1)
+    job = submit(capsys, study, "--shards", 1, "--cpus", 2, "--chunk-size", 1)
     wait_until(lambda: chunk_files("study.zarr"), pause=0.1)
     slurm("scancel", job)
     wait_for(job)

@@ -6,7 +6,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import LogNorm
-from matplotlib.ticker import Locator, LogLocator, MaxNLocator, NullFormatter, ScalarFormatter
+from matplotlib.ticker import (
+    Formatter,
+    Locator,
+    LogLocator,
+    MaxNLocator,
+    NullFormatter,
+    ScalarFormatter,
+)
 
 from sweep.report import labels
 from sweep.report.colors import FAINT, MUTED, Scale
@@ -44,11 +51,19 @@ class RoundLogLocator(Locator):
         return self.tick_values(*sorted(self.axis.get_view_interval()))
 
     def tick_values(self, vmin: float, vmax: float) -> Any:
-        decades = np.log10(vmax / vmin)
+        decades, most = np.log10(vmax / vmin), self._most(vmin, vmax)
         if decades < 0.9:
-            return np.maximum(MaxNLocator(5, steps=ROUND_STEPS).tick_values(vmin, vmax), vmin / 2)
-        steps = (1, 2, 5) if decades < 2.01 else (1,)
-        return LogLocator(subs=steps, numticks=7).tick_values(vmin, vmax)
+            even = MaxNLocator(max(2, most - 2), steps=ROUND_STEPS)
+            return np.maximum(even.tick_values(vmin, vmax), vmin / 2)
+        steps = (1, 2, 5) if 3 * decades < most + 0.1 else (1,)
+        return LogLocator(subs=steps, numticks=most).tick_values(vmin, vmax)
+
+    def _most(self, vmin: float, vmax: float) -> int:
+        axis: Any = self.axis
+        if axis is None or axis.axis_name == "y":
+            return 7
+        letters = max(len(labels.number(end, 1)) for end in (vmin, vmax))
+        return int(np.clip(_fitting(axis, letters), 3, 7))
 
     def nonsingular(self, v0: float, v1: float) -> tuple[float, float]:
         usual = LogLocator()
@@ -60,21 +75,59 @@ def number_axis(axis: Axis) -> None:
     """Round ticks, each with its whole value."""
     if axis.get_scale() == "log":
         axis.set_major_locator(RoundLogLocator())
-        axis.set_major_formatter(lambda value, _: labels.number(value, 6))
+        axis.set_major_formatter(_Powers())
         axis.set_minor_formatter(NullFormatter())
     else:
-        axis.set_major_locator(MaxNLocator("auto", steps=ROUND_STEPS))
-        axis.set_major_formatter(_Whole(useOffset=False))
+        axis.set_major_locator(_Spaced(steps=ROUND_STEPS))
+        axis.set_major_formatter(_Whole())
+
+
+def _fitting(axis: Axis, letters: int) -> float:
+    """How many labels fit side by side. Matplotlib's own count allows each three ems."""
+    return 3 * axis.get_tick_space() / (0.65 * letters + 1)
+
+
+class _Powers(Formatter):
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return labels.number(x, 9)
+
+    def format_ticks(self, values: Any) -> list[str]:
+        """As powers of ten, if they all are and some would be long."""
+        powers = np.log10(values)
+        if len(powers) and np.allclose(powers, powers.round()) and abs(powers).max() > 4.5:
+            return [f"$10^{{{power + 0:.0f}}}$" for power in powers.round()]
+        return [self(value) for value in values]
+
+
+class _Spaced(MaxNLocator):
+    """Fewer ticks where their labels are long."""
+
+    def __call__(self) -> Any:
+        axis: Any = self.axis
+        room = axis.get_tick_space()
+        self.set_params(nbins=int(np.clip(room, 1, 8)))
+        if axis.axis_name == "x":
+            letters = max(map(len, axis.get_major_formatter().format_ticks(super().__call__())))
+            self.set_params(nbins=int(np.clip(_fitting(axis, letters), 1, min(8, room + 1))))
+        return super().__call__()
 
 
 class _Whole(ScalarFormatter):
     """A power of ten at the end of the axis is easily missed, and runs into the title."""
 
-    def __call__(self, x: float, pos: int | None = None) -> str:
-        usual = super().__call__(x, pos)
-        if super().get_offset() or abs(x) >= 1e4:
-            return labels.number(x, 9) if usual.strip("−0.") else "0"
-        return usual
+    def __init__(self) -> None:
+        super().__init__(useOffset=False)
+        self.set_scientific(False)
+
+    def format_ticks(self, values: Any) -> list[str]:
+        top = np.max(np.abs(values), initial=0)
+        if not top or 1e-3 < top < 1e5:
+            return super().format_ticks(values)
+        unit, suffix = (1e3, "k") if 1e5 <= top < 1e6 else (1e6, "M") if 1 < top < 1e9 else (1, "")
+        return [
+            labels.number(value / unit, 12) + suffix if abs(value) > 1e-12 * top else "0"
+            for value in values
+        ]
 
     def get_offset(self) -> str:
         return ""

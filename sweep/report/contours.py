@@ -43,7 +43,8 @@ def draw_contours(ax: Axes, x: Points, y: Points, contours: list[Contour], gaps:
             room = np.where(apart > 0, room, np.minimum(room, apart))
         spot = spots[place][room.argmax()]
         # The colour bar tells the level of a line that has no room for its label.
-        if room.max() > 0 or contour.is_main:
+        is_long = np.hypot(*np.ptp(spots[place], axis=0)) > 4 * reach
+        if (room.max() > 0 and is_long) or contour.is_main:
             _label(ax, contour, lines, spot, size)
             taken.append((spot, reach))
 

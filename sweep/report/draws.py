@@ -39,7 +39,7 @@ def draw_histogram(target: Target, field: Field, roles: Roles) -> Canvas:
 
 
 def _bins(field: Field) -> NDArray[np.float64]:
-    count = int(np.clip(2 * field.sizes["sample"] ** (1 / 3), 8, 80))
+    count = int(np.clip(3 * field.sizes["sample"] ** (1 / 3), 8, 80))
     return (np.geomspace if field.log else np.linspace)(*value_range(field), count + 1)
 
 

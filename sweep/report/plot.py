@@ -92,7 +92,7 @@ class Options:
 def draw(target: Target, data: Any, name: str | Sequence[str] | None, options: Options) -> Canvas:
     names = _names(name)
     data = selected(_dataset(data), options.select)
-    if names == ["status"] and "status" in data:
+    if (names or list(data)) == ["status"] and "status" in data:
         return draw_statuses(target, data["status"], options.x, options.y)
     field = _field(data, names)
     roles = arrange(field, options.x, options.y, options.hue)

@@ -69,12 +69,11 @@ def find_disease_free(
         status = _feasible(setting, values)
     else:
         formulas, status = {}, nodes.SOUND
-        values = nodes.equilibrium(
-            "settled",
-            balance("settled", setting, list(rates), laws),
-            residuals,
-            [start[x] for x in rates],
-        )
+        slopes = sparse_jacobian(rates)
+        speed = nodes.magnitude(substitute([slopes[x].get(x, ZERO) for x in rates], start))
+        begun = [start[x] for x in rates]
+        parts = nodes.Parts(residuals, begun, (), nodes.magnitude(begun), speed)
+        values = nodes.equilibrium("settled", balance("settled", setting, list(rates), laws), parts)
     known = (formulas or values) | empty
     resting = {x: setting.initial[x] for x in counters if substitute([calm[x]], known) == [ZERO]}
     rest = resting | empty

@@ -1,6 +1,7 @@
 """A model's epidemic quantities as expressions of its parameters, each made when first needed."""
 
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
@@ -148,19 +149,28 @@ class Epidemic:
             ),
             is_bounded=all(self.infections.origins.values()),
         )
-        start = self._search_start
-        return nodes.equilibrium("endemic", shape, self.residuals, [start[x] for x in states])
+        return nodes.equilibrium("endemic", shape, self._search())
 
-    @property
-    def _search_start(self) -> Mapping[Expr, Expr]:
-        """The disease-free state; but imported cases leave a model with only endemic ones."""
-        try:
-            free = self.free
-        except StudyError:
-            return self.setting.initial
-        is_found = call("eq", free.status, nodes.SOUND)
-        initial = self.setting.initial
-        return {x: select(is_found, free.values[x], initial[x]) for x in self.rates}
+    def _search(self) -> nodes.Parts:
+        start = {x: self.setting.initial[x] for x in self.rates}
+        # With imported cases there is no disease-free state, but there are endemic ones.
+        with suppress(StudyError):
+            is_found = call("eq", self.free.status, nodes.SOUND)
+            start = {x: select(is_found, self.free.values[x], start[x]) for x in start}
+        seeded, origins = dict(start), self.infections.origins
+        for x in self.infections.susceptible:
+            entered = [j for j in origins if x in origins[j]]
+            seeded[x] = 0.5 * start[x]
+            for j in entered:
+                seeded[j] = seeded[j] + 0.5 / len(entered) * start[x]
+        initial = [self.setting.initial[x] for x in self.setting.infected]
+        for x in origins:
+            if not origins[x]:
+                seeded[x] = 1e-3 * nodes.magnitude(initial)
+        exits = [row.get(x, ZERO) for x, row in self.linearised[1].items()]
+        speed = nodes.magnitude(substitute(exits, start))
+        size = nodes.magnitude(seeded.values())
+        return nodes.Parts(self.residuals, [*start.values()], [*seeded.values()], size, speed)
 
     def at_endemic(self, x: Expr) -> Expr:
         [value] = substitute(self.setting.at_start([x]), self.endemic)

@@ -1,11 +1,12 @@
 """Values that no formula gives, as nodes that the engine computes."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import reduce
+from typing import NamedTuple
 
 from sweep.model.epidemic.flows import Matrix
-from sweep.model.expr import NAN, ONE, ZERO, Expr, call, node, number, select, substitute
+from sweep.model.expr import NAN, ONE, ZERO, Expr, call, node, number, select, substitute, total
 from sweep_kernels.status import Status
 
 SOUND = number(Status.OK)
@@ -14,6 +15,11 @@ SOUND = number(Status.OK)
 def checked(value: Expr, status: Expr) -> Expr:
     """`value`, at the points where `status` is OK. The others fail with that status."""
     return value if status is SOUND else node("checked", value, status)
+
+
+def unchecked(root: Expr) -> tuple[Expr, Expr]:
+    """A value and its status, apart."""
+    return (root.args[0], root.args[1]) if root.op == "checked" else (root, SOUND)
 
 
 def require(holds: Expr, otherwise: Status, earlier: Expr = SOUND) -> Expr:
@@ -52,7 +58,7 @@ class Strain:
 class Balance:
     """The shape of a system of equations whose root is an equilibrium.
 
-    Its node holds one residual for each unknown, then one starting value for each.
+    Its node's arguments are the `Parts`.
 
     Attributes:
         laws: The residuals that are conservation laws, in place of rates.
@@ -74,13 +80,36 @@ def unknowns_for(op: str, states: Iterable[Expr]) -> tuple[Expr, ...]:
     return tuple(node("unknown", value=(op, x.value)) for x in states)
 
 
-def equilibrium(
-    op: str, shape: Balance, residuals: Mapping[Expr, Expr], start: Sequence[Expr]
-) -> dict[Expr, Expr]:
-    """Each state at the root. `op` is "settled", for where `start` leads, or "endemic"."""
-    renamed = substitute(residuals.values(), dict(zip(residuals, shape.unknowns, strict=True)))
-    system = node("balance", *renamed, *start, value=shape)
-    return {x: node(op, system, value=i) for i, x in enumerate(residuals)}
+class Parts(NamedTuple):
+    """`seeded` is another start, full of infection. `speed` is a typical rate."""
+
+    residuals: dict[Expr, Expr]
+    start: Sequence[Expr]
+    seeded: Sequence[Expr]
+    size: Expr
+    speed: Expr
+
+
+def parts_of(system: Expr) -> Parts:
+    unknowns, args = system.value.unknowns, system.args
+    n = len(unknowns)
+    return Parts(
+        dict(zip(unknowns, args, strict=False)), args[n : 2 * n], args[2 * n : -2], *args[-2:]
+    )
+
+
+def equilibrium(op: str, shape: Balance, parts: Parts) -> dict[Expr, Expr]:
+    """Each state at the root. `op` is "settled", for where the start leads, or "endemic"."""
+    states = list(parts.residuals)
+    renamed = substitute(parts.residuals.values(), dict(zip(states, shape.unknowns, strict=True)))
+    system = node("balance", *renamed, *parts.start, *parts.seeded, *parts[-2:], value=shape)
+    return {x: node(op, system, value=i) for i, x in enumerate(states)}
+
+
+def magnitude(values: Iterable[Expr]) -> Expr:
+    """The sum of their sizes, or 1 if that is no use as a scale."""
+    size = total(call("abs", value) for value in values)
+    return select((size > 0) & is_finite(size), size, 1)
 
 
 def matrix_node(matrix: Matrix) -> Expr:
@@ -103,4 +132,4 @@ def solved(matrix: Expr, right: Sequence[Expr]) -> list[Expr]:
 
 def leading_eigenvalue(matrix: Matrix) -> Expr:
     """The largest real part of an eigenvalue."""
-    return node("eigenvalue", matrix_node(matrix))
+    return node("eigenvalue", matrix_node(matrix), value=0)

@@ -1,4 +1,4 @@
-"""The spectral radius of the next-generation matrix F V⁻¹ (van den Driessche and Watmough, 2002)."""
+"""The spectral radius of F V⁻¹, the next-generation matrix (van den Driessche, Watmough 2002)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,7 +12,7 @@ from sweep.model.epidemic.graphs import components
 from sweep.model.epidemic.setting import Setting
 from sweep.model.expr import ONE, ZERO, Expr, call, node, total, walk
 
-RADIUS = "perron.radius"
+RADIUS, RADIUS_SLOPE = "algebra.perron.radius", "algebra.perron.slope"
 # The kernel keeps three such matrices on its stack.
 _LARGEST_BLOCK = 120
 
@@ -88,7 +88,7 @@ def _has_rank_one(setting: Setting, rows: list[list[Expr]]) -> bool:
 def _numerical(setting: Setting, new: Matrix, transitions: Matrix) -> Expr:
     if len(new) > _LARGEST_BLOCK:
         raise (setting.system.where / "infected").error(
-            f"R0 needs the eigenvalues of a matrix of {len(new)} rows; the limit is {_LARGEST_BLOCK}",
+            f"the next-generation matrix has {len(new)} rows; the limit is {_LARGEST_BLOCK}",
             "Use fewer groups.",
         )
     entries = (matrix[x].get(j, ZERO) for matrix in (new, transitions) for x in new for j in new)

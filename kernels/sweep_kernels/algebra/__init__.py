@@ -1,0 +1,1 @@
+"""Small dense problems, one a lane: roots, linear systems and eigenvalues."""

@@ -1,0 +1,156 @@
+"""What the kernels of this package share: a sparse matrix that programs fill, block by block."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sweep_kernels.compiler.link import Recipe, load_kernel
+from sweep_kernels.compiler.markers import primitive, routine
+from sweep_kernels.compiler.target import current_target
+from sweep_kernels.lanes import Lanes, lane_count, lane_numbers, site, splat
+from sweep_kernels.memory import (
+    Arguments,
+    Constants,
+    Indices,
+    Locals,
+    Numbers,
+    Rows,
+    aligned,
+    load,
+    store,
+)
+from sweep_kernels.pointwise import Array, stack_columns
+from sweep_kernels.program import Program, caller
+
+
+@dataclass(frozen=True)
+class Equations:
+    """The program "prepare" reads the columns as its states, and gives the slots.
+
+    The program "system" gives one value a row, then the matrix's entries that are not zero.
+
+    Attributes:
+        entries: Where each of those lies in the flattened matrix.
+        algebraic: 1 for each row that is a constraint, and 0 for a rate.
+        signed: 1 for each unknown that may be negative, otherwise 0.
+    """
+
+    programs: Mapping[str, Program]
+    columns: int
+    size: int
+    entries: Sequence[int]
+    algebraic: Sequence[int] = ()
+    signed: Sequence[int] = ()
+
+
+class Solver:
+    def __init__(self, template: str, equations: Equations, results: int) -> None:
+        self._size, self._results = equations.size, results
+        fields = {name: value for name, value in vars(equations).items() if name != "programs"}
+        # Two registers a value hide the latency of the divisions in a small system.
+        width = current_target().register_lanes * (2 if equations.size <= 10 else 1)
+        self._recipe = Recipe(
+            (template,),
+            tuple(equations.programs.items()),
+            Sizes.define(
+                **fields,
+                slots=len(equations.programs["prepare"].results),
+                values=len(equations.programs["system"].results),
+            ),
+            width,
+        )
+
+    def compile(self) -> None:
+        load_kernel(self._recipe)
+
+    def __call__(
+        self,
+        columns: Sequence[Array],
+        shared: Array,
+        count: int,
+        iterations: int = 0,
+        tolerance: float = 0.0,
+    ) -> Array:
+        """One row a result."""
+        width = self._recipe.width
+        arrays = {
+            "columns": stack_columns(columns, count, width),
+            "results": np.empty((self._results, count)),
+            "matrix": aligned(2 * self._size**2 * width),
+        }
+        load_kernel(self._recipe)(
+            Job.pack(
+                **arrays, count=count, shared=shared, iterations=iterations, tolerance=tolerance
+            )
+        )
+        return arrays["results"]
+
+
+class Job(Arguments):
+    count: int
+    columns: Numbers
+    shared: Numbers
+    results: Numbers
+    matrix: Rows  # room for two square matrices
+    iterations: int
+    tolerance: float
+
+
+class Sizes(Constants):
+    columns: int
+    size: int
+    slots: int
+    values: int
+    entries: Indices
+    algebraic: Indices
+    signed: Indices
+
+
+class Work(Locals):
+    inputs: Rows
+    slots: Rows
+    values: Rows
+    x: Rows
+    scratch: Rows  # four values a row
+
+
+sizes = Sizes(None)
+_prepare, _system = caller("prepare"), caller("system")
+
+
+@primitive
+def allocate() -> Work:
+    with site().builder.goto_entry_block():
+        return Work.allocate(
+            {
+                "inputs": (sizes.columns,),
+                "slots": (sizes.slots,),
+                "values": (sizes.values,),
+                "x": (sizes.size,),
+                "scratch": (sizes.size, 4),
+            }
+        )
+
+
+@routine
+def begin_block(job: Job, work: Work, first: int) -> None:
+    for i in range(sizes.columns):
+        work.inputs[i] = load(job.columns + i * (job.count + lane_count()) + first)
+    _prepare(splat(0.0), work.inputs, work.inputs, job.shared, work.slots)
+
+
+@routine
+def evaluate(job: Job, work: Work) -> None:
+    """Fill the values and the first matrix, at `work.x`."""
+    _system(splat(0.0), work.x, work.slots, job.shared, work.values)
+    matrix = job.matrix
+    for position in range(sizes.size * sizes.size):
+        matrix[position] = 0.0
+    for k in range(len(sizes.entries)):
+        matrix[sizes.entries[k]] = work.values[sizes.size + k]
+
+
+@routine
+def give(job: Job, first: int, row: int, value: Lanes) -> None:
+    store(job.results + row * job.count + first, value, lane_numbers() + first < job.count)

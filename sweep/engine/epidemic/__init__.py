@@ -1,0 +1,1 @@
+"""The stages behind equilibria, eigenvalues, thresholds and sensitivities."""

@@ -1,0 +1,158 @@
+"""The endemic equilibria: all that can be found, and the most infected of them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sweep.engine.epidemic.algebra import status_where
+from sweep.engine.epidemic.prevalence import (
+    GROWTH,
+    LEVEL,
+    SIZE,
+    SPEED,
+    STRAIN,
+    Brackets,
+    Prevalence,
+)
+from sweep.engine.epidemic.solvers import NEGLIGIBLE, Columns, MatrixKernel, Newton, Points, rows_of
+from sweep.engine.stage import Arithmetic, Bytes, Stopped
+from sweep.model.epidemic.disease_free import sparse_jacobian
+from sweep.model.epidemic.epidemic import evaluated
+from sweep.model.epidemic.nodes import matrix_node, parts_of
+from sweep.model.expr import Expr, names, parameter
+from sweep.study.problem import Problem
+from sweep_kernels.pointwise import Array
+from sweep_kernels.status import Status
+
+# So many values stay in the cache from one step of the search to the next.
+_BLOCK_VALUES = 30_000
+# Less than this share of the population is nobody.
+_NOBODY = 1e-10
+
+
+@dataclass(frozen=True)
+class Roots:
+    """One column of `states` for each entry of `points`, which may repeat."""
+
+    points: Points
+    states: Array
+
+
+class Endemic:
+    def __init__(self, problem: Problem, system: Expr) -> None:
+        self._shape, parts = system.value, parts_of(system)
+        shape, size = self._shape, len(parts.start)
+        used = names(problem.resolve(parts.residuals.values()), "parameter")
+        self._columns = [name for name in used if name in problem.swept]
+        self._starts = Arithmetic(problem, [*parts.start, *parts.seeded, parts.size, parts.speed])
+        self._prevalence = Prevalence(problem, system)
+        self._newton = Newton(
+            problem.freeing(SIZE, SPEED),
+            parts.residuals,
+            [NEGLIGIBLE * parameter(SIZE)] * size,
+            parameter(SPEED),
+            shape.laws,
+            shape.signed,
+        )
+        self._at = [f"#at {i}" for i in range(size)]
+        infected = {
+            x: parts.residuals[x] for i, x in enumerate(shape.unknowns) if i in shape.infected
+        }
+        at = dict(zip(shape.unknowns, map(parameter, self._at), strict=True))
+        invasion = matrix_node(evaluated(sparse_jacobian(infected), at))
+        self._invasion = MatrixKernel(problem.freeing(*self._at), "eigenvalues", invasion)
+
+    def compile(self) -> None:
+        for part in (self._starts, self._prevalence, self._newton):
+            part.compile()
+
+    def __call__(self, columns: Columns, count: int, stop: Bytes) -> tuple[Array, Bytes]:
+        size = len(self._shape.unknowns)
+        best, is_sure = np.empty((size, count)), np.empty(count, bool)
+        step = max(64, _BLOCK_VALUES // size)
+        for first in range(0, count, step):
+            if stop[0]:
+                raise Stopped
+            block = slice(first, min(first + step, count))
+            found, is_sure[block] = self.search(rows_of(columns, block), block.stop - first, stop)
+            best[:, block] = self._most_infected(found, block.stop - first)
+        return best, status_where(~is_sure, Status.NOT_CONVERGED)
+
+    def search(self, given: Columns, count: int, stop: Bytes) -> tuple[list[Roots], np.ndarray]:
+        """The equilibria, and for each point whether the search came to an end."""
+        *starts, size, speed = self._starts(given, count, stop).values
+        free, seeded = np.split(np.array(starts), 2)
+        columns = {name: given[name] for name in self._columns} | {SIZE: size, SPEED: speed}
+        found, is_complete = [], np.ones(count, bool)
+        for strain in range(len(self._shape.strains)):
+            own = columns | {STRAIN: np.full(count, float(strain))}
+            brackets, is_covered = self._prevalence.walk(own, free, strain)
+            roots, missed = self._refined(own, brackets, strain)
+            is_covered[missed] = False
+            found, is_complete = found + roots, is_complete & is_covered
+        # The flow itself finds what a walk cannot: strains or patches that persist side by side.
+        best = self._most_infected(found, count)
+        hosts = [i for strain in self._shape.strains for i in strain.hosts]
+        has_room = (best[hosts] < _NOBODY * np.max(best[hosts], axis=0)).any(axis=0)
+        has_rivals = (len(self._shape.strains) > 1) & ~np.isnan(best[0])
+        is_sure = np.ones(count, bool)
+        if len(points := np.flatnonzero(~is_complete | has_room | has_rivals)):
+            rows = rows_of(columns, points)
+            ends = self._newton.relax(rows, seeded[:, points])
+            is_endemic = self._infected(ends) > _NOBODY * rows[SIZE]
+            found.append(Roots(points[is_endemic], ends[:, is_endemic]))
+            is_sure[points] = ~np.isnan(ends[0])
+            doubted = np.flatnonzero(is_sure[points] & ~is_endemic & ~is_complete[points])
+            if len(doubted):
+                is_sure[points[doubted]] = self._stays_out(rows_of(rows, doubted), ends[:, doubted])
+        return found, is_sure
+
+    def _infected(self, states: Array) -> Array:
+        return _sum_of(states, self._shape.hosts)
+
+    def _most_infected(self, found: list[Roots], count: int) -> Array:
+        best, most = np.full((len(self._shape.unknowns), count), np.nan), np.zeros(count)
+        for roots in found:
+            infected = self._infected(roots.states)
+            np.maximum.at(most, roots.points, infected)
+            wins = infected == most[roots.points]
+            best[:, roots.points[wins]] = roots.states[:, wins]
+        return best
+
+    def _refined(
+        self, columns: Columns, found: list[Brackets], strain: int
+    ) -> tuple[list[Roots], Points]:
+        """The root in each bracket, on the model's own equations; and the points that lack one."""
+        if not found:
+            return [], np.zeros(0, np.intp)
+        fields = ([getattr(x, field) for x in found] for field in ("points", "low", "high"))
+        span = Brackets(*(np.concatenate(parts, axis=-1) for parts in fields))
+        roots, members = [], self._shape.strains[strain]
+        for _ in range(50):
+            rows, low, high = rows_of(columns, span.points), span.low, span.high
+            guess = span.between(low[GROWTH] / (low[GROWTH] - high[GROWTH]))
+            states = self._newton.correct(rows, guess[:GROWTH])
+            states[list(members.absent)] *= 0.0
+            level = _sum_of(states, members.hosts)
+            is_inside = (level >= low[LEVEL] * (1 - 1e-6)) & (level <= high[LEVEL] * (1 + 1e-6))
+            roots.append(Roots(span.points[is_inside], states[:, is_inside]))
+            span = span.where(~is_inside)
+            if not len(span.points):
+                break
+            middle = self._prevalence.sample(rows_of(columns, span.points), span.between(0.5))
+            is_low = middle[GROWTH] * span.low[GROWTH] > 0
+            low, high = np.where(is_low, middle, span.low), np.where(is_low, span.high, middle)
+            span = Brackets(span.points, low, high)
+        return roots, span.points
+
+    def _stays_out(self, columns: Columns, ends: Array) -> np.ndarray:
+        """Whether infection is really gone where the flow ended, and not just in a deep trough."""
+        given = {**columns, **dict(zip(self._at, ends, strict=True))}
+        [growth] = self._invasion(given, ends.shape[1])
+        is_extinct = np.abs(ends).max(axis=0) < _NOBODY * columns[SIZE]
+        return np.asarray(is_extinct | (growth <= 1e-6 * columns[SPEED]))
+
+
+def _sum_of(states: Array, rows: tuple[int, ...]) -> Array:
+    """Row by row: NumPy's own sum would round a single point differently from many."""
+    return sum((states[i] for i in rows), np.zeros(states.shape[1]))

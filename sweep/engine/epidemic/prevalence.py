@@ -1,0 +1,173 @@
+"""Find every endemic equilibrium of one strain, stable or not, by walking up its prevalence.
+
+Hold the number of infected hosts at a level, and take from each of them the rate r that keeps it
+there. The rest of the model then has an equilibrium, which moves smoothly with the level, and r is
+how fast infection would grow. At level 0, r is the disease-free eigenvalue. The model's own
+equilibria are the levels where r is 0, so they can be bracketed like the roots of any function.
+
+A sample is a column of the unknowns, then r, then the level.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from sweep.engine.epidemic.solvers import (
+    NEGLIGIBLE,
+    Columns,
+    Newton,
+    Points,
+    may_reach_zero,
+    rows_of,
+)
+from sweep.model.epidemic.nodes import parts_of
+from sweep.model.expr import ONE, Expr, call, node, parameter, select, substitute, total
+from sweep.study.problem import Problem
+from sweep_kernels.pointwise import Array
+
+SIZE, SPEED, STRAIN, _LEVEL = "#size", "#speed", "#strain", "#level"
+GROWTH, LEVEL = -2, -1
+# Levels, as shares of the disease-free population.
+_LOWEST, _ENOUGH, _HIGHEST = 1e-12, 2.0, 1e15
+_SHORT_STRIDE, _LONG_STRIDE = 2.0, 32.0
+_MOST_STEPS = 400
+
+
+@dataclass(frozen=True)
+class Brackets:
+    """r changes its sign between the samples `low` and `high`."""
+
+    points: Points
+    low: Array
+    high: Array
+
+    def where(self, mask: np.ndarray) -> "Brackets":
+        return Brackets(self.points[mask], self.low[:, mask], self.high[:, mask])
+
+    def between(self, share: Array | float) -> Array:
+        return self.low + share * (self.high - self.low)
+
+
+class Prevalence:
+    def __init__(self, problem: Problem, system: Expr) -> None:
+        self._shape = shape = system.value
+        growth, level = node("unknown", value="growth"), parameter(_LEVEL)
+        residuals = dict(parts_of(system).residuals)
+
+        def chosen(position: int, role: str) -> Expr:
+            strains = [k for k, s in enumerate(shape.strains) if position in getattr(s, role)]
+            if len(strains) == len(shape.strains):
+                return ONE
+            return total(call("eq", parameter(STRAIN), k) for k in strains)
+
+        held = {x: chosen(i, "hosts") * x for i, x in enumerate(residuals)}
+        absent = {x: chosen(i, "absent") for i, x in enumerate(residuals)}
+        rates = substitute(residuals.values(), {x: (1 - absent[x]) * x for x in residuals})
+        for i, (x, rate) in enumerate(zip(absent, rates, strict=True)):
+            own = rate if i in shape.laws else rate - growth * held[x]
+            residuals[x] = select(absent[x], -x, own)
+        residuals[growth] = level - total(held.values())
+        negligible = [
+            NEGLIGIBLE * (level if i in shape.infected else parameter(SIZE))
+            for i in range(len(held))
+        ]
+        self._newton = Newton(
+            problem.freeing(SIZE, SPEED, STRAIN, _LEVEL),
+            residuals,
+            [*negligible, 1e-10 * parameter(SPEED)],
+            parameter(SPEED),
+            algebraic=(*shape.laws, len(held)),
+            signed=(*shape.signed, len(held)),
+        )
+        self.compile = self._newton.compile
+
+    def sample(self, columns: Columns, guess: Array) -> Array:
+        """The sample at the level of `guess`, which it replaces; NaN if there is none near."""
+        given = {**columns, _LEVEL: guess[LEVEL]}
+        guess[:LEVEL] = self._newton.correct(given, guess[:LEVEL], tolerance=1e-4)
+        return guess
+
+    def walk(self, columns: Columns, free: Array, strain: int) -> tuple[list[Brackets], np.ndarray]:
+        """The brackets, and whether each point's walk covered every level."""
+        before, last = self._first(columns, free, strain)
+        is_complete = np.zeros(free.shape[1], bool)
+        points = np.flatnonzero(~np.isnan(last[GROWTH]))
+        before, last, rows = before[:, points], last[:, points], rows_of(columns, points)
+        stride, limit = np.full((2, len(points)), _LONG_STRIDE)
+        brackets, turns = [], []
+        for _ in range(_MOST_STEPS):
+            if not len(points):
+                break
+            new = self.sample(rows, self._predicted(before, last, stride))
+            is_found = ~np.isnan(new[GROWTH])
+            if (crosses := is_found & ((last[GROWTH] > 0) != (new[GROWTH] > 0))).any():
+                brackets.append(Brackets(points, last, new).where(crosses))
+            if (is_turn := may_reach_zero(before[GROWTH], last[GROWTH], new[GROWTH])).any():
+                turns.append((Brackets(points, before, new).where(is_turn), last[:, is_turn]))
+            if is_found.all():
+                before, last = last, new
+            else:
+                before, last = np.where(is_found, last, before), np.where(is_found, new, last)
+            # A level without a sample may lie beyond the population: close in on that edge.
+            limit = np.where(is_found, limit * np.sqrt(np.sqrt(limit)), np.sqrt(stride))
+            limit = np.minimum(limit, _LONG_STRIDE)
+            stride = np.minimum(_stride_after(before[GROWTH], last[GROWTH], stride), limit)
+            is_done = self._is_done(last, rows[SIZE], limit)
+            is_complete[points[is_done]] = True
+            if not (goes_on := ~is_done & (limit > 1 + 1e-9)).all():
+                points, stride, limit = points[goes_on], stride[goes_on], limit[goes_on]
+                before, last, rows = before[:, goes_on], last[:, goes_on], rows_of(rows, goes_on)
+        brackets += [found for turn in turns for found in self._around_turn(columns, *turn)]
+        return brackets, is_complete
+
+    def _first(self, columns: Columns, free: Array, strain: int) -> tuple[Array, Array]:
+        """The samples at level 0 and just above; NaN away from the disease-free state."""
+        shape, level = self._shape, _LOWEST * columns[SIZE]
+        empty = np.concatenate([free, np.zeros((2, len(level)))])
+        first, hosts = empty.copy(), list(shape.strains[strain].hosts)
+        first[hosts], first[LEVEL] = level / len(hosts), level
+        first[:LEVEL] = self._newton.relax({**columns, _LEVEL: level}, first[:LEVEL])
+        healthy = [i for i in range(len(free)) if i not in shape.infected]
+        has_moved = (np.abs(first[healthy] - free[healthy]) > 1e-4 * columns[SIZE]).any(axis=0)
+        first[GROWTH, has_moved | free[list(shape.infected)].any(axis=0)] = np.nan
+        empty[healthy], empty[GROWTH] = first[healthy], first[GROWTH]
+        return empty, first
+
+    def _predicted(self, before: Array, last: Array, stride: Array) -> Array:
+        level = last[LEVEL]
+        guess = last + (last - before) * ((stride - 1) * level / (level - before[LEVEL]))
+        for i in range(len(guess) - 2):
+            if i not in self._shape.signed:
+                np.maximum(guess[i], 0.25 * last[i], out=guess[i])
+        return guess
+
+    def _is_done(self, last: Array, size: Array, limit: Array) -> np.ndarray:
+        is_past = (last[LEVEL] > _ENOUGH * size) if self._shape.is_bounded else False
+        is_over = (last[GROWTH] <= 0) & (is_past | (limit < 1.05))
+        return np.asarray(is_over | (last[LEVEL] > _HIGHEST * size))
+
+    def _around_turn(self, columns: Columns, span: Brackets, middle: Array) -> Iterator[Brackets]:
+        """Near a fold two roots lie between two samples. A golden-section search parts them."""
+        for _ in range(60):
+            is_upper = span.high[LEVEL] - middle[LEVEL] > middle[LEVEL] - span.low[LEVEL]
+            far = np.where(is_upper, span.high, span.low)
+            probe = self.sample(rows_of(columns, span.points), middle + 0.382 * (far - middle))
+            crosses = probe[GROWTH] * middle[GROWTH] <= 0
+            yield Brackets(span.points, span.low, probe).where(crosses)
+            yield Brackets(span.points, probe, span.high).where(crosses)
+            is_nearer = np.abs(probe[GROWTH]) < np.abs(middle[GROWTH])
+            middle, other = np.where(is_nearer, probe, middle), np.where(is_nearer, middle, probe)
+            is_low = other[LEVEL] < middle[LEVEL]
+            low, high = np.where(is_low, other, span.low), np.where(is_low, span.high, other)
+            goes_on = ~crosses & may_reach_zero(low[GROWTH], middle[GROWTH], high[GROWTH])
+            if not goes_on.any():
+                return
+            span, middle = Brackets(span.points, low, high).where(goes_on), middle[:, goes_on]
+
+
+def _stride_after(before: Array, last: Array, stride: Array) -> Array:
+    """Long while r hardly changes, as it does for the first many powers of ten."""
+    with np.errstate(all="ignore"):
+        change = np.abs(last - before) / np.abs(last) * stride / (stride - 1)
+        return np.fmax(np.minimum(0.1 / change, _LONG_STRIDE), _SHORT_STRIDE)

@@ -14,10 +14,13 @@ import subprocess
 import sys
 import tempfile
 import time
+from importlib import import_module
 from statistics import median
 from typing import Any
 
 import numpy as np
+
+import sweep
 
 
 def study_keys(states: int) -> dict[str, Any]:
@@ -46,11 +49,9 @@ def study_keys(states: int) -> dict[str, Any]:
 
 
 def first_result(states: int) -> None:
-    import sweep
-
+    for module in ("sweep.engine.evaluator", "xarray", "dask.array"):
+        import_module(module)
     run, study, keys = sweep.run, sweep.Study, study_keys(states)
-    import sweep.engine.evaluator
-
     wall, cpu = time.perf_counter(), time.process_time()
     assert run(study(**keys), workers=1, progress=False).status.item() == 1
     print(json.dumps([time.perf_counter() - wall, time.process_time() - cpu]))

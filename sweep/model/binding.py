@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import reduce
-from graphlib import CycleError, TopologicalSorter
-from itertools import pairwise
 
 from sweep.errors import StudyError, listing, suggest
-from sweep.model.expr import ONE, ZERO, Expr, call, node, number
+from sweep.model.expr import ONE, ZERO, Expr, node, number
 from sweep.model.groups import BadIndex, Indices, index_advice, index_and_shift
+from sweep.model.operators import ABSENT, COMPARISONS, as_written, chain
 from sweep.model.source import Excerpt, Where
 from sweep.model.syntax import Syntax, parse
 
-MAX_TERMS = 1_000_000
+MAX_TERMS = 500_000
 
 _OF_ONE = (
     *("exp", "log", "log10", "sqrt", "abs", "floor", "ceil", "factorial"),
@@ -24,16 +23,12 @@ _OF_ONE = (
     *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
 )
 _MATH = (*_OF_ONE, "min", "max", "mod", "sum")
-# A neighbour beyond the end of its group. It removes the whole product that it is in.
-_ABSENT = node("absent")
 _NEUTRAL = {"sum": 0.0, "min": math.inf, "max": -math.inf}
 _MISPLACED = {
     "keyword": ("a named argument", "Give the value alone."),
     "label": ("text in quotes", "A label goes in brackets, or is compared with an index."),
     "for": ("a misplaced 'for'", "It goes inside sum(), min() or max(), as their one argument."),
 }
-_BINARY = {"+": "add", "-": "sub", "*": "mul", "/": "div", "and": "and", "or": "or"}
-_COMPARISONS = {"<": "lt", "<=": "le", "==": "eq", "!=": "ne", ">": "lt", ">=": "le"}
 
 
 @dataclass(frozen=True)
@@ -154,31 +149,13 @@ def _live(formula: Formula, tree: Syntax) -> tuple[Syntax, ...]:
 def _index_test(formula: Formula, tree: Syntax) -> bool | None:
     """The truth of a comparison of indices and labels, by position; None for anything else."""
     bound = [arg for arg in tree.args if arg.kind == "name" and arg.text in formula.indices.bound]
-    if tree.kind != "chain" or tree.operators[0] not in _COMPARISONS or not bound:
+    if tree.kind != "chain" or tree.operators[0] not in COMPARISONS or not bound:
         return None
     if not all(arg in bound or arg.kind == "label" for arg in tree.args):
         return None
     with formula.indexing(tree) as indices:
         positions = indices.positions([arg.text for arg in tree.args])
-    return bool(_chain(tree.operators, [number(position) for position in positions]).value)
-
-
-def in_order(uses: Mapping[str, Iterable[str]], places: Mapping[str, Where]) -> list[str]:
-    """The names, each after those of them that it uses."""
-    graph = {name: [other for other in used if other in uses] for name, used in uses.items()}
-    try:
-        return list(TopologicalSorter(graph).static_order())
-    except CycleError as error:
-        cycle = error.args[1][::-1]
-    # A study's own lines come last in `places`, and are the likelier cause.
-    blamed = next(name for name in reversed(list(places)) if name in cycle)
-    path = " -> ".join(cycle if len(cycle) <= 12 else [*cycle[:11], "..."])
-    raise places[blamed].error(f"'{blamed}' is defined in a circle: {path}")
-
-
-def constant(value: str | float, where: Where, role: str) -> float:
-    """The value of a number, or of an expression without names."""
-    return float(Formula.of(value, where, role).bind(Scope({})).value)
+    return bool(chain(tree.operators, [number(position) for position in positions]).value)
 
 
 @dataclass(frozen=True)
@@ -191,7 +168,7 @@ class Binder:
 
     def bind(self, tree: Syntax) -> Expr:
         value = self._term(tree)
-        return ZERO if value is _ABSENT else value
+        return ZERO if value is ABSENT else value
 
     def _term(self, tree: Syntax) -> Expr:
         match tree.kind:
@@ -202,7 +179,7 @@ class Binder:
                     return number(indices.number(tree.text))
             case "name" | "index":
                 name = self.formula.member(tree)
-                return _ABSENT if name is None else self._name(name, tree)
+                return ABSENT if name is None else self._name(name, tree)
             case "call":
                 return self._call(tree)
             case "keyword" | "label" | "for":
@@ -213,12 +190,12 @@ class Binder:
         match tree.kind:
             case "prefix":
                 op = {"-": "neg", "not": "not"}.get(tree.text)
-                return _as_written(op, *args) if op else args[0]
+                return as_written(op, *args) if op else args[0]
             case "power":
-                return _as_written("pow", *args)
+                return as_written("pow", *args)
             case "if":
-                return _as_written("select", *args) if args[1:] else args[0]
-        return _chain(tree.operators, args)
+                return as_written("select", *args) if args[1:] else args[0]
+        return chain(tree.operators, args)
 
     def arguments(self, tree: Syntax, *expected: str) -> tuple[Syntax, ...]:
         """A call's arguments, if there are as many as `expected` names."""
@@ -256,16 +233,16 @@ class Binder:
         if name not in _MATH:
             raise self._unknown_function(tree)
         if name in _OF_ONE:
-            return _as_written(name, self.bind(*self.arguments(tree, "x")))
+            return as_written(name, self.bind(*self.arguments(tree, "x")))
         if name != "mod" and [arg.kind for arg in tree.args] == ["for"]:
             terms = list(self._terms(tree.args[0], _NEUTRAL[name]))
             op = "add" if name == "sum" else name
-            return reduce(lambda a, b: _as_written(op, a, b), terms or [number(_NEUTRAL[name])])
+            return reduce(lambda a, b: as_written(op, a, b), terms or [number(_NEUTRAL[name])])
         if name == "sum":
             raise self.formula.error(tree, "a sum over nothing", "Write sum(x[j] for j in group).")
         if name == "mod" or len(tree.args) < 2:
             self.arguments(tree, "a", "b")
-        return reduce(lambda a, b: _as_written(name, a, b), map(self.bind, tree.args))
+        return reduce(lambda a, b: as_written(name, a, b), map(self.bind, tree.args))
 
     def _terms(self, loop: Syntax, neutral: float) -> Iterator[Expr]:
         body, *condition = loop.args
@@ -277,7 +254,7 @@ class Binder:
             for term in (
                 binder._terms(body, neutral) if body.kind == "for" else [binder._term(body)]
             ):
-                if term is not _ABSENT:
+                if term is not ABSENT:
                     yield term if holds is ONE else node("select", holds, term, number(neutral))
 
     def _unknown_function(self, tree: Syntax) -> StudyError:
@@ -293,27 +270,3 @@ class Binder:
         else:
             fix = suggest(name, known, f"The functions are: {listing(known, most=60)}.")
         return self.formula.error(head, f"unknown function '{name}'", fix)
-
-
-def _as_written(op: str, *args: Expr) -> Expr:
-    """Only numbers are folded: in `0 * c`, c still counts as used."""
-    if _ABSENT in args:
-        if op in ("mul", "div", "neg") or (op, args[0]) == ("pow", _ABSENT):
-            return _ABSENT
-        args = tuple(ZERO if arg is _ABSENT else arg for arg in args)
-        if op in ("add", "sub"):
-            return call(op, *args)
-    return call(op, *args) if all(arg.op == "number" for arg in args) else node(op, *args)
-
-
-def _chain(operators: tuple[str, ...], args: list[Expr]) -> Expr:
-    if operators[0] in _COMPARISONS:
-        links = [
-            _as_written(_COMPARISONS[symbol], *(pair[::-1] if ">" in symbol else pair))
-            for symbol, pair in zip(operators, pairwise(args), strict=True)
-        ]
-        return reduce(lambda a, b: _as_written("and", a, b), links)
-    result = args[0]
-    for symbol, arg in zip(operators, args[1:], strict=True):
-        result = _as_written(_BINARY[symbol], result, arg)
-    return result

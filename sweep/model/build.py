@@ -4,18 +4,19 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from sweep.errors import suggest
-from sweep.model.binding import Formula, Scope, in_order
+from sweep.model.binding import Formula, Scope
 from sweep.model.conditions import check_condition, check_rates
 from sweep.model.entries import check_states, formulas, inline_files, named_states
 from sweep.model.expr import TIME, ZERO, Expr, node
 from sweep.model.groups import Groups, Indices, Pattern, base_name, check_name, index_advice
 from sweep.model.inputs import build_curve, first_date, inline_input
 from sweep.model.schema import EventSection, ModelSection
-from sweep.model.scopes import bind_all, fixed_scope, parameter_scope, running_scope
+from sweep.model.scopes import bind_all, fixed_scope, in_order, parameter_scope, running_scope
 from sweep.model.source import Where
 from sweep.model.system import Event, System
 
 MAX_STATES = 5_000
+MAX_EVENTS = 1_000
 
 _ROLES = {
     "equations": "the equation for",
@@ -182,7 +183,10 @@ def _events(
 ) -> Iterator[Event]:
     """One event, or one for each member of the groups in its condition."""
     written = Formula.of(section.when, where / "when", "the event's condition", Indices(groups))
-    for when in written.for_each_member():
+    conditions = written.for_each_member()
+    if len(conditions) > MAX_EVENTS:
+        raise where.error(f"this makes {len(conditions):,} events; the limit is {MAX_EVENTS:,}")
+    for when in conditions:
         condition = when.bind(scope)
         check_condition(condition, rates, when)
         values = formulas(section.set, where / "set", "the new value of", when.indices)

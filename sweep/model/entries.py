@@ -6,7 +6,7 @@ from typing import Any
 
 from sweep.errors import listing, suggest
 from sweep.model.binding import Formula
-from sweep.model.groups import Groups, Indices, Pattern, base_name, index_advice
+from sweep.model.groups import MAX_MEMBERS, Groups, Indices, Pattern, base_name, index_advice
 from sweep.model.source import Where
 from sweep.model.tables.arrays import read_array
 from sweep.model.tables.options import ArrayFile
@@ -61,6 +61,8 @@ def formulas(
     """A formula for each member. A key that names more labels overrides one that names fewer."""
     outer = outer or Indices()
     patterns = {key: Pattern.of(key, outer.groups, where / key) for key in entries}
+    if (size := sum(pattern.size for pattern in patterns.values())) > MAX_MEMBERS:
+        raise where.error(f"the table has {size:,} entries; the limit is {MAX_MEMBERS:,}")
     _check_alike(patterns, where)
     found: dict[str, Formula] = {}
     owners: dict[str, str] = {}

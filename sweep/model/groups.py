@@ -143,7 +143,7 @@ class Pattern:
         except BadIndex as error:
             raise where.error(f"{error.args[0]} in '{key}'", error.args[1]) from None
         pattern = cls(found[1].strip("`"), parts, groups)
-        if (size := math.prod(map(len, pattern.axes))) > MAX_MEMBERS:
+        if (size := pattern.size) > MAX_MEMBERS:
             raise where.error(f"'{key}' has {size:,} members; the limit is {MAX_MEMBERS:,}")
         return pattern
 
@@ -154,6 +154,10 @@ class Pattern:
     @property
     def axes(self) -> list[tuple[str, ...]]:
         return [self.groups.labels[group] for _, group in self.loops]
+
+    @property
+    def size(self) -> int:
+        return math.prod(map(len, self.axes))
 
     def members(self) -> list[str]:
         """The flat names, in C order."""

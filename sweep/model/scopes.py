@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from graphlib import CycleError, TopologicalSorter
 
-from sweep.model.binding import Binder, Formula, Scope, in_order
+from sweep.model.binding import Binder, Formula, Scope
 from sweep.model.expr import (
     TIME,
     Expr,
@@ -68,6 +69,19 @@ def parameter_scope(system: System, extra: Iterable[str] = ()) -> Scope:
         return binder.within(running).bind(*binder.arguments(tree, "x"))
 
     return replace(fixed_scope(system, advice, extra), functions={"initial": initial})
+
+
+def in_order(uses: Mapping[str, Iterable[str]], places: Mapping[str, Where]) -> list[str]:
+    """The names, each after those of them that it uses."""
+    graph = {name: [other for other in used if other in uses] for name, used in uses.items()}
+    try:
+        return list(TopologicalSorter(graph).static_order())
+    except CycleError as error:
+        cycle = error.args[1][::-1]
+    # A study's own lines come last in `places`, and are the likelier cause.
+    blamed = next(name for name in reversed(list(places)) if name in cycle)
+    path = " -> ".join(cycle if len(cycle) <= 12 else [*cycle[:11], "..."])
+    raise places[blamed].error(f"'{blamed}' is defined in a circle: {path}")
 
 
 def at_start(draft: System, start: float, places: Mapping[str, Where]) -> System:

@@ -28,6 +28,7 @@ _PASTED = re.compile(
     r"|(?<=\d)\s?[×·]\s?10(?P<power>(?:\^|\*\*)[-+−–]?\d+|[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+|[−–]\d+)"
     r"|(?P<quoted>[“„‘][^“”„‘’\n]*[”“’])|[−–\u00a0\u2009\u202f\u200b\u3000]"
 )
+_ENDLESS_KEY = re.compile(r"""\.[ \t]*+(?:[\w"'-]++[ \t]*+\.[ \t]*+){100}""")
 _GARBLED = re.compile(r"^[^#\n]*?(?:[^\x00-\x7f]{3}|[ÂÃÎÏ][^\x00-\x7f]|\ufffd)", re.MULTILINE)
 _TOML_FIXES = {
     r"^Cannot (overwrite|declare)": "A key or a table can appear only once.",
@@ -141,6 +142,8 @@ def read_toml(path: Path) -> tuple[dict[str, Any], Where]:
             "Save the file with the encoding UTF-8."
         )
     try:
+        if _ENDLESS_KEY.search(text):  # tomllib's cost grows with the square of a key's parts.
+            raise RecursionError
         return tomllib.loads(_PASTED.sub(_typed, text)), Where(path, text)
     except RecursionError:
         raise StudyError(f"{path.name}: lists or tables are nested too deep") from None

@@ -15,6 +15,7 @@ from sweep.model.dates import readings
 from sweep.model.source import Keys, Where
 
 MAX_NESTING = 20
+MAX_RANGE = 10**7
 
 
 class Section(BaseModel):
@@ -86,6 +87,8 @@ def plain(value: Any, depth: int = 0) -> Any:
         raise StudyError(f"lists and tables are nested more than {MAX_NESTING} deep")
     if isinstance(value, Mapping):
         return {key: plain(item, depth + 1) for key, item in value.items()}
+    if isinstance(value, range) and value[MAX_RANGE:]:
+        raise StudyError(f"{value} is too long; the limit is {MAX_RANGE:,} values")
     if isinstance(value, list | tuple | range):
         return [plain(item, depth + 1) for item in value]
     if isinstance(value, os.PathLike):

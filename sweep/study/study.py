@@ -73,7 +73,12 @@ class Study:
 
     def _cube_names(self, places: Mapping[str, Where]) -> list[str]:
         """The names in the cube besides the outputs."""
-        own = [*_CUBE_NAMES, *self._problem.system.groups]
+        system = self._problem.system
+        for name in system.groups.keys() & {*_CUBE_NAMES, "statistic"}:
+            raise (system.where / "groups" / name).error(
+                f"a group cannot be called '{name}': the cube uses that name"
+            )
+        own = [*_CUBE_NAMES, *system.groups]
         own += RECORDED if self._section.solver.record else ()
         for name in self._space.swept:
             if name in own:

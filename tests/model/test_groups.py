@@ -115,7 +115,7 @@ def test_an_event_on_a_group_is_one_event_for_each_member():
         ({"age": 1}, "both groups and equations"),
         ({"y[" + ", ".join(["age"] * 12) + "]": 1}, "the limit is 100,000"),
         ({"y[" + ", ".join(["age"] * 8) + "]": 1}, "the limit is 5,000"),
-        ({"y": "sum(1" + " for j in age" * 40 + ")"}, "The limit is 1,000,000"),
+        ({"y": "sum(1" + " for j in age" * 40 + ")"}, "The limit is 500,000"),
     ],
 )
 def test_checks(equations, clue):

@@ -119,6 +119,7 @@ def test_a_code_page_is_refused_where_it_would_garble_text(load):
 def test_a_file_has_a_stated_limit(load):
     assert f"the limit is {MAX_MEGABYTES} MB" in refusal(load, " " * (MAX_MEGABYTES * 10**6 + 1))
     assert "too deep" in refusal(load, "a = " + "[" * 5000)
+    assert "too deep" in refusal(load, "a." * 10**6 + "a = 1")
 
 
 def test_initial_values_and_parameters_may_use_the_start():

@@ -57,6 +57,7 @@ def series(save):
         "My draws,,\n,,\n Beta , GAMMA ,\n\n0.5 , -1200,\n,,\n0.25,3,\nSource: a fit,,\n",
         "Exported,2024\n\nbeta,gamma\n0.5,-1200\n0.25,3\n",
         "# model = a, b\nbeta,gamma\n# step = 0.1\n0.5,-1200\n0.25,3\n",
+        "# beta gamma\n5.0e-01 -1.2e+03\n2.5e-01 3.0e+00\n",
         ",beta,gamma\n0,0.5,-1200\n1,0.25,3\n",
         '"beta" "gamma"\n"1" 0.5 -1200\n"2" 0.25 3\n',
         "run,beta,gamma\nfirst,0.5,-1200\nsecond,0.25,3\n",

@@ -119,6 +119,8 @@ def test_each_fault_names_its_line(load, old, new, line, clue):
         ({"time": {"end": 1, "step": 1, "at": [1]}}, "both"),
         ({"time": {"end": 1, "step": 1}, "outputs": {"b": "bands(I)"}}, "[sample]"),
         ({"time": {"end": 1, "step": 1}, "outputs": {"b": "peak(series(I))"}}, "outermost"),
+        ({"model": {"base": "sir", "groups": {"time": 2}}}, "the cube uses"),
+        ({"grid": {"beta": range(10**30)}}, "too long"),
         ({"initial": {"X": 1}}, "not a state"),
         ({"parameters": {"t": 1}}, "'t' is time"),
         ({"parameters": {"gamma": "sample"}, "grid": {"sample": [1]}}, "the cube uses"),

@@ -28,24 +28,7 @@ class FlatModel:
         meanings = self._written_out(starts, held)
         check_order(self.events, lambda value: substitute([value], meanings)[0])
 
-        equations = self.equations or {self.names.fresh("constant"): ZERO}
-        tables = {"equations": equations, "definitions": dict(self.definitions)}
-        tables |= {"parameters": {}, "initial": {}}
-        for name, start in starts.items():
-            [value] = substitute([start], meanings)
-            if name in equations:
-                tables["initial"][name] = start
-            elif value.op != "number":
-                tables["parameters"][name] = node("initial", start)
-            else:
-                # A parameter that is not finite would mark every point as invalid input.
-                is_parameter = math.isfinite(value.value) or name in held or name in supplied
-                tables["parameters" if is_parameter else "definitions"][name] = start
-        for key in ("equations", "definitions"):
-            tables[key] = dict(
-                zip(tables[key], transform(tables[key].values(), _no_instant), strict=True)
-            )
-
+        tables = self._tables(starts, meanings, {*held, *supplied})
         roots = [value for table in tables.values() for value in table.values()]
         writer = Writer(
             [*roots, *(e for event in self.events for e in event.expressions())], self.names
@@ -59,15 +42,34 @@ class FlatModel:
         ]
         return keys
 
+    def _tables(
+        self, starts: dict[str, Expr], meanings: dict[Expr, Expr], set_later: Collection[str]
+    ) -> dict[str, dict[str, Expr]]:
+        equations = self.equations or {self.names.fresh("constant"): ZERO}
+        definitions, parameters, initial = dict(self.definitions), {}, {}
+        for name, start in starts.items():
+            [value] = substitute([start], meanings)
+            if name in equations:
+                initial[name] = start
+            elif value.op == "number" and not math.isfinite(value.value) and name not in set_later:
+                definitions[name] = start  # As a parameter it would count as invalid input.
+            else:
+                parameters[name] = start if start.op == "number" else node("initial", start)
+        running = {"equations": equations, "definitions": definitions}
+        return {
+            key: dict(zip(table, transform(table.values(), _no_instant), strict=True))
+            for key, table in running.items()
+        } | {"parameters": parameters, "initial": initial}
+
     def _known_starts(self, supplied: Collection[str]) -> dict[str, Expr]:
         """Without the quantities that have no value, which nothing may then need."""
         known = {name: start for name, start in self.starts.items() if start is not None}
-        known |= {name: ZERO for name in supplied if name in self.starts and name not in known}
         roots = [*known.values(), *self.equations.values(), *self.definitions.values()]
         roots += [value for event in self.events for value in event.expressions()]
         assigned = [name for event in self.events for name in event.assignments]
         for name in [*self.equations, *assigned, *names(roots, "name")]:
-            if name in self.starts and name not in known:
+            is_supplied = name in supplied and name not in self.equations
+            if name in self.starts and name not in known and not is_supplied:
                 raise Unsupported(
                     f"'{name}' has no value\nGive it one in the file"
                     + ("." if name in self.equations else ", or in the study's [parameters].")

@@ -48,9 +48,24 @@ def read_rows(path: Path, options: TableFile, expected: Sequence[str]) -> tuple[
     text = text[stated.end() :] if stated else text
     try:
         delimiter = options.delimiter or (stated[1] if stated else _delimiter(text, options))
-        return _filled(_split(text, delimiter)), delimiter
+        return _filled(_split(_uncommented_header(text, delimiter), delimiter)), delimiter
     except csv.Error as error:
         raise StudyError(f"{path.name} is not valid CSV: {error}") from None
+
+
+def _uncommented_header(text: str, delimiter: str) -> str:
+    """numpy.savetxt writes the header as a comment, just above the first row."""
+    if found := re.match(r"(?:#.*\n|\n)*#(.*)\n(.*)", text):
+        header, first = (
+            next(iter(_split(f"{line}\n", delimiter))).cells for line in found.groups()
+        )
+        if (
+            len(header) == len(first)
+            and all(map(is_number, first))
+            and not any(map(is_number, header))
+        ):
+            return text[: found.start(1) - 1] + text[found.start(1) :]
+    return text
 
 
 def _split(text: str, delimiter: str) -> Iterable[Row]:

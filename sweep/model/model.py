@@ -160,9 +160,12 @@ def _read_file(path: Path, where: Where, extra: Mapping[str, Where]) -> tuple[An
     if path.suffix.lower() in (".xml", ".sbml"):
         return read_sbml(path, extra), Where(path)
     keys, where = read_toml(path)
-    if list(keys) == ["model"] and isinstance(keys["model"], dict):
-        return keys["model"], where / "model"
-    return keys, where
+    if "model" not in keys:
+        return keys, where
+    if len(keys) > 1 or not isinstance(keys["model"], dict):
+        fix = "A model file holds the keys of [model] alone."
+        raise (where / "model").error("this is a study, not a model", fix)
+    return keys["model"], where / "model"
 
 
 def _exists(path: Path) -> bool:

@@ -143,6 +143,10 @@ def test_a_model_builds_on_another(load, tmp_path):
     assert "build on each other" in refusal(load, 'base = "flu.toml"')
 
 
+def test_a_study_is_not_taken_for_a_model(load):
+    assert "a study, not a model" in refusal(load, 'model = "sir"\n[time]\nend = 1')
+
+
 def test_a_model_that_is_not_there():
     assert "Did you mean 'seir'?" in refusal(sweep.Model, "SEIR")
     assert "no model file" in refusal(sweep.Model, "absent.toml")

@@ -16,7 +16,7 @@ def read_columns(
     A heading that differs from one of `known` only in case or spaces takes that spelling, and
     its column is never passed over.
     """
-    table = Table.read(options, where, names).with_header(names)
+    table = Table.read(options, where, names).without_totals().with_header(names)
     if table.header is None and table.may_be_decimals():
         alone = options.model_copy(update={"delimiter": "\t"})
         table = Table.read(alone, where, names).with_header(names)

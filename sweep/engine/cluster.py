@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import asyncio
 import logging
 import math
 import queue
@@ -34,7 +35,14 @@ _POLL_SECONDS, _PATIENCE_SECONDS = 0.5, 10
 def connect(address: str) -> Iterator[Client]:
     """A client, which listens on nothing. TLS is set up in Dask's own configuration."""
     distributed = import_extra("distributed", "cluster", "Running on a scheduler")
+
+    async def knock() -> None:
+        options = distributed.Security().get_connection_args("client")
+        await (await distributed.comm.connect(address, _PATIENCE_SECONDS, **options)).close()
+
     try:
+        # A client that fails to start hangs when it is collected, so try a plain connection first.
+        asyncio.run(knock())
         client = distributed.Client(address, timeout=_PATIENCE_SECONDS, set_as_default=False)
     except OSError as error:
         raise RunError(f"cannot reach the scheduler at {address}: {error}") from error

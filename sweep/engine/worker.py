@@ -3,6 +3,7 @@
 import json
 import platform
 import threading
+from collections import deque
 from dataclasses import dataclass
 
 from sweep.engine.chunks import Chunking
@@ -16,7 +17,7 @@ from sweep.study.study import load_study
 
 # These decide the draws and the results, or how tasks travel.
 MUST_MATCH = ("odesweep", "python", "numpy", "scipy", "numba", "llvmlite", "dask")
-_JOBS_KEPT = 4
+_JOBS_KEPT = 16
 
 Result = tuple[Outcome, list[Piece]]
 
@@ -35,6 +36,7 @@ class Order:
 
 _jobs: dict[str, tuple[Job, Store | None]] = {}
 _jobs_lock = threading.Lock()
+_stopped: deque[str] = deque(maxlen=_JOBS_KEPT)
 
 
 def same(order: Order) -> Order:
@@ -43,6 +45,9 @@ def same(order: Order) -> Order:
 
 def run_chunks(order: Order, numbers: list[int]) -> Result:
     job, store = _job_for(order)
+    # The run may have been called off while its job was being made.
+    if order.run in _stopped:
+        job.stop()
     if store is not None:
         with store.explained():
             return sum((job.run_chunk(store, number) for number in numbers), Outcome()), []
@@ -81,6 +86,7 @@ def check_store(address: str, identity: str) -> None:
 
 def stop(run: str) -> None:
     """Make the chunks of this run that are under way give up."""
+    _stopped.append(run)
     if found := _jobs.get(run):
         found[0].stop()
 

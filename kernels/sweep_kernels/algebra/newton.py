@@ -78,7 +78,7 @@ def _iterate(job: Job, work: Work) -> Mask:
     n = sizes.size
     damping = first_damping = work.slots[2 * n]
     is_damped = damping > 0.0
-    active, converged = everywhere(True), everywhere(False)
+    active, converged = is_finite(work.x[0]), everywhere(False)
     for _ in range(job.iterations):
         evaluate(job, work)
         converged |= active & _is_balanced(job, work)
@@ -91,8 +91,10 @@ def _iterate(job: Job, work: Work) -> Mask:
         for i in range(n):
             step, size, negligible = abs(work.values[i]), abs(work.x[i]), work.slots[n + i]
             is_small &= step <= job.tolerance * size + negligible
-            is_gentle &= step <= 0.2 * (size + _FREE_CHANGE * negligible)
-            is_wild |= step > size + _FREE_CHANGE * negligible
+            # No damping shortens the step of an unknown that a constraint decides.
+            if not sizes.algebraic[i]:
+                is_gentle &= step <= 0.2 * (size + _FREE_CHANGE * negligible)
+                is_wild |= step > size + _FREE_CHANGE * negligible
             if not sizes.signed[i]:
                 is_wild |= work.x[i] + work.values[i] < -negligible
             length += step

@@ -1,6 +1,7 @@
 """The endemic equilibria: all that can be found, and the most infected of them."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from sweep.engine.epidemic.prevalence import (
     STRAIN,
     Brackets,
     Prevalence,
+    sum_of,
 )
 from sweep.engine.epidemic.solvers import NEGLIGIBLE, Columns, MatrixKernel, Newton, Points, rows_of
 from sweep.engine.stage import Arithmetic, Bytes, Stopped
@@ -44,8 +46,9 @@ class Endemic:
         shape, size = self._shape, len(parts.start)
         used = names(problem.resolve(parts.residuals.values()), "parameter")
         self._columns = [name for name in used if name in problem.swept]
-        self._starts = Arithmetic(problem, [*parts.start, *parts.seeded, parts.size, parts.speed])
+        self._starts = Arithmetic(problem, [*parts.start, *parts.seeded, *parts[-3:]])
         self._prevalence = Prevalence(problem, system)
+        self._scarcity = cache(lambda: Prevalence(problem, system, by_scarcity=True))
         self._newton = Newton(
             problem.freeing(SIZE, SPEED),
             parts.residuals,
@@ -80,15 +83,13 @@ class Endemic:
 
     def search(self, given: Columns, count: int, stop: Bytes) -> tuple[list[Roots], np.ndarray]:
         """The equilibria, and for each point whether the search came to an end."""
-        *starts, size, speed = self._starts(given, count, stop).values
+        *starts, size, speed, is_isolated = self._starts(given, count, stop).values
         free, seeded = np.split(np.array(starts), 2)
         columns = {name: given[name] for name in self._columns} | {SIZE: size, SPEED: speed}
-        found, is_complete = [], np.ones(count, bool)
-        for strain in range(len(self._shape.strains)):
+        found, is_complete = [], is_isolated > 0
+        for strain in range(len(self._shape.strains) if is_isolated.any() else 0):
             own = columns | {STRAIN: np.full(count, float(strain))}
-            brackets, is_covered = self._prevalence.walk(own, free, strain)
-            roots, missed = self._refined(own, brackets, strain)
-            is_covered[missed] = False
+            roots, is_covered = self._of_strain(own, np.where(is_isolated, free, np.nan), strain)
             found, is_complete = found + roots, is_complete & is_covered
         # The flow itself finds what a walk cannot: strains or patches that persist side by side.
         best = self._most_infected(found, count)
@@ -107,8 +108,26 @@ class Endemic:
                 is_sure[points[doubted]] = self._stays_out(rows_of(rows, doubted), ends[:, doubted])
         return found, is_sure
 
+    def _of_strain(
+        self, columns: Columns, free: Array, strain: int
+    ) -> tuple[list[Roots], np.ndarray]:
+        """The roots, and whether they are all that the strain has."""
+        path = self._prevalence
+        walk = path.walk(columns, path.first(columns, free, strain))
+        roots, missed = self._refined(path, columns, walk.brackets, strain)
+        is_complete, is_stuck = walk.is_complete, ~walk.is_complete & (walk.ends[GROWTH] > 0)
+        if is_stuck.any() and self._shape.susceptible:
+            path, ends = self._scarcity(), np.where(is_stuck, walk.ends, np.nan)
+            ends[LEVEL] = path.level_of(ends, columns[SIZE], strain)
+            walk = path.walk(columns, ends)
+            further, missed_too = self._refined(path, columns, walk.brackets, strain)
+            roots, is_complete = roots + further, is_complete | walk.is_complete
+            is_complete[missed_too] = False
+        is_complete[missed] = False
+        return roots, is_complete
+
     def _infected(self, states: Array) -> Array:
-        return _sum_of(states, self._shape.hosts)
+        return sum_of(states, self._shape.hosts)
 
     def _most_infected(self, found: list[Roots], count: int) -> Array:
         best, most = np.full((len(self._shape.unknowns), count), np.nan), np.zeros(count)
@@ -120,7 +139,7 @@ class Endemic:
         return best
 
     def _refined(
-        self, columns: Columns, found: list[Brackets], strain: int
+        self, path: Prevalence, columns: Columns, found: list[Brackets], strain: int
     ) -> tuple[list[Roots], Points]:
         """The root in each bracket, on the model's own equations; and the points that lack one."""
         if not found:
@@ -133,13 +152,14 @@ class Endemic:
             guess = span.between(low[GROWTH] / (low[GROWTH] - high[GROWTH]))
             states = self._newton.correct(rows, guess[:GROWTH])
             states[list(members.absent)] *= 0.0
-            level = _sum_of(states, members.hosts)
+            level = path.level_of(states, rows[SIZE], strain)
             is_inside = (level >= low[LEVEL] * (1 - 1e-6)) & (level <= high[LEVEL] * (1 + 1e-6))
+            is_inside &= self._infected(states) > 1e-3 * self._infected(guess)
             roots.append(Roots(span.points[is_inside], states[:, is_inside]))
             span = span.where(~is_inside)
             if not len(span.points):
                 break
-            middle = self._prevalence.sample(rows_of(columns, span.points), span.between(0.5))
+            middle = path.sample(rows_of(columns, span.points), span.between(0.5))
             is_low = middle[GROWTH] * span.low[GROWTH] > 0
             low, high = np.where(is_low, middle, span.low), np.where(is_low, span.high, middle)
             span = Brackets(span.points, low, high)
@@ -151,8 +171,3 @@ class Endemic:
         [growth] = self._invasion(given, ends.shape[1])
         is_extinct = np.abs(ends).max(axis=0) < _NOBODY * columns[SIZE]
         return np.asarray(is_extinct | (growth <= 1e-6 * columns[SPEED]))
-
-
-def _sum_of(states: Array, rows: tuple[int, ...]) -> Array:
-    """Row by row: NumPy's own sum would round a single point differently from many."""
-    return sum((states[i] for i in rows), np.zeros(states.shape[1]))

@@ -5,6 +5,9 @@ there. The rest of the model then has an equilibrium, which moves smoothly with 
 how fast infection would grow. At level 0, r is the disease-free eigenvalue. The model's own
 equilibria are the levels where r is 0, so they can be bracketed like the roots of any function.
 
+Where hosts grow logistically, the number infected can rise and fall again along this path. The walk
+then goes on with the scarcity of the susceptible as its level.
+
 A sample is a column of the unknowns, then r, then the level.
 """
 
@@ -49,9 +52,19 @@ class Brackets:
         return self.low + share * (self.high - self.low)
 
 
+@dataclass(frozen=True)
+class Walk:
+    """`ends` are the last samples. A walk `is_complete` if no root can lie beyond them."""
+
+    brackets: list[Brackets]
+    ends: Array
+    is_complete: np.ndarray
+
+
 class Prevalence:
-    def __init__(self, problem: Problem, system: Expr) -> None:
+    def __init__(self, problem: Problem, system: Expr, by_scarcity: bool = False) -> None:
         self._shape = shape = system.value
+        self._by_scarcity, size = by_scarcity, parameter(SIZE)
         growth, level = node("unknown", value="growth"), parameter(_LEVEL)
         residuals = dict(parts_of(system).residuals)
 
@@ -68,9 +81,11 @@ class Prevalence:
             own = rate if i in shape.laws else rate - growth * held[x]
             residuals[x] = select(absent[x], -x, own)
         residuals[growth] = level - total(held.values())
+        if by_scarcity:
+            left = total(shape.unknowns[i] for i in shape.susceptible)
+            residuals[growth], level = size * size / level - left, size
         negligible = [
-            NEGLIGIBLE * (level if i in shape.infected else parameter(SIZE))
-            for i in range(len(held))
+            NEGLIGIBLE * (level if i in shape.infected else size) for i in range(len(held))
         ]
         self._newton = Newton(
             problem.freeing(SIZE, SPEED, STRAIN, _LEVEL),
@@ -82,19 +97,31 @@ class Prevalence:
         )
         self.compile = self._newton.compile
 
+    def level_of(self, states: Array, size: Array, strain: int) -> Array:
+        if self._by_scarcity:
+            with np.errstate(divide="ignore"):
+                return size * size / sum_of(states, self._shape.susceptible)
+        return sum_of(states, self._shape.strains[strain].hosts)
+
     def sample(self, columns: Columns, guess: Array) -> Array:
         """The sample at the level of `guess`, which it replaces; NaN if there is none near."""
         given = {**columns, _LEVEL: guess[LEVEL]}
-        guess[:LEVEL] = self._newton.correct(given, guess[:LEVEL], tolerance=1e-4)
+        found = self._newton.correct(given, guess[:LEVEL], tolerance=1e-4)
+        for i in self._shape.susceptible:
+            # Hosts that breed have another branch, on which they are extinct.
+            found[:, found[i] < 1e-3 * guess[i] - 1e-9 * columns[SIZE]] = np.nan
+        guess[:LEVEL] = found
         return guess
 
-    def walk(self, columns: Columns, free: Array, strain: int) -> tuple[list[Brackets], np.ndarray]:
-        """The brackets, and whether each point's walk covered every level."""
-        before, last = self._first(columns, free, strain)
-        is_complete = np.zeros(free.shape[1], bool)
-        points = np.flatnonzero(~np.isnan(last[GROWTH]))
-        before, last, rows = before[:, points], last[:, points], rows_of(columns, points)
-        stride, limit = np.full((2, len(points)), _LONG_STRIDE)
+    def walk(self, columns: Columns, first: Array) -> Walk:
+        """From these samples upward; not at all where r is NaN."""
+        ends, is_complete = np.full_like(first, np.nan), np.zeros(first.shape[1], bool)
+        points = np.flatnonzero(~np.isnan(first[GROWTH]))
+        before, last, rows = first[:, points], first[:, points], rows_of(columns, points)
+        before[LEVEL] = 0.0
+        if not self._by_scarcity:
+            before[list(self._shape.infected)] = 0.0
+        stride, limit = np.full((2, len(points)), 1.1 if self._by_scarcity else _LONG_STRIDE)
         brackets, turns = [], []
         for _ in range(_MOST_STEPS):
             if not len(points):
@@ -116,23 +143,19 @@ class Prevalence:
             is_done = self._is_done(last, rows[SIZE], limit)
             is_complete[points[is_done]] = True
             if not (goes_on := ~is_done & (limit > 1 + 1e-9)).all():
+                ends[:, points[~goes_on]] = last[:, ~goes_on]
                 points, stride, limit = points[goes_on], stride[goes_on], limit[goes_on]
                 before, last, rows = before[:, goes_on], last[:, goes_on], rows_of(rows, goes_on)
         brackets += [found for turn in turns for found in self._around_turn(columns, *turn)]
-        return brackets, is_complete
+        return Walk(brackets, ends, is_complete)
 
-    def _first(self, columns: Columns, free: Array, strain: int) -> tuple[Array, Array]:
-        """The samples at level 0 and just above; NaN away from the disease-free state."""
-        shape, level = self._shape, _LOWEST * columns[SIZE]
-        empty = np.concatenate([free, np.zeros((2, len(level)))])
-        first, hosts = empty.copy(), list(shape.strains[strain].hosts)
+    def first(self, columns: Columns, free: Array, strain: int) -> Array:
+        """The samples just above the disease-free state."""
+        level, hosts = _LOWEST * columns[SIZE], list(self._shape.strains[strain].hosts)
+        first = np.concatenate([free, np.zeros((2, len(level)))])
         first[hosts], first[LEVEL] = level / len(hosts), level
         first[:LEVEL] = self._newton.relax({**columns, _LEVEL: level}, first[:LEVEL])
-        healthy = [i for i in range(len(free)) if i not in shape.infected]
-        has_moved = (np.abs(first[healthy] - free[healthy]) > 1e-4 * columns[SIZE]).any(axis=0)
-        first[GROWTH, has_moved | free[list(shape.infected)].any(axis=0)] = np.nan
-        empty[healthy], empty[GROWTH] = first[healthy], first[GROWTH]
-        return empty, first
+        return first
 
     def _predicted(self, before: Array, last: Array, stride: Array) -> Array:
         level = last[LEVEL]
@@ -164,6 +187,11 @@ class Prevalence:
             if not goes_on.any():
                 return
             span, middle = Brackets(span.points, low, high).where(goes_on), middle[:, goes_on]
+
+
+def sum_of(states: Array, rows: tuple[int, ...]) -> Array:
+    """Row by row: NumPy's own sum would round a single point differently from many."""
+    return sum((states[i] for i in rows), np.zeros(states.shape[1]))
 
 
 def _stride_after(before: Array, last: Array, stride: Array) -> Array:

@@ -14,7 +14,9 @@ from sweep.study.problem import Problem
 from sweep_kernels.pointwise import Array
 from sweep_kernels.status import Status
 
-_OCTAVES = np.array([*np.arange(1, 9) / 4, 2.5, *range(3, 11), 12, 14, 17, 20, 25, 30, 40])
+_OCTAVES = np.array(
+    [*np.arange(1, 9) / 4, *np.arange(5, 13) / 2, 7, 8, 9, 10, 12, 14, 17, 20, 25, 30, 40]
+)
 # Without a range, these multiples of the point's own value are tried.
 _MULTIPLES = 2.0 ** np.concatenate([-_OCTAVES[::-1], [0], _OCTAVES])
 _SHARES = np.linspace(0, 1, 17)

@@ -8,6 +8,7 @@ from sweep.model.calculus import directional
 from sweep.model.epidemic import nodes
 from sweep.model.epidemic.disease_free import sparse_jacobian
 from sweep.model.epidemic.reproduction import RADIUS, RADIUS_SLOPE
+from sweep.model.epidemic.terms import is_zero
 from sweep.model.expr import ONE, ZERO, Expr, names, node, parameter, substitute, total, walk
 
 TRAJECTORIES = (
@@ -55,6 +56,11 @@ def argument(position: int) -> Expr:
     return node("argument", value=position)
 
 
+def computed_in(roots: Iterable[Expr]) -> list[Expr]:
+    """The outermost nodes that a stage computes."""
+    return [x for x in walk(roots, stop=lambda x: x.op in _COMPUTED) if x.op in _COMPUTED]
+
+
 def integrates(root: Expr) -> bool:
     return any(
         part.op in TRAJECTORIES
@@ -98,7 +104,7 @@ class Derivatives:
             case op if op in TRAJECTORIES:
                 return self.of_trajectory("sensitivity", part)
         slopes = self._of_all(part.args)
-        return ZERO if set(slopes) == {ZERO} else node(RADIUS_SLOPE, *part.args, *slopes)
+        return ZERO if all(map(is_zero, slopes)) else node(RADIUS_SLOPE, *part.args, *slopes)
 
     def _solution_slopes(self, op: str, system: Expr) -> list[Expr]:
         """By the implicit function theorem."""
@@ -115,7 +121,7 @@ class Derivatives:
             pushes = [-x for x in self._of_all(list(residuals.values()))]
             matrix = nodes.matrix_node(sparse_jacobian(residuals))
             matrix, *pushes = substitute([matrix, *pushes], root)
-        if all(x.op == "number" and x.value == 0 for x in pushes):
+        if all(map(is_zero, pushes)):
             return [ZERO] * len(pushes)
         return nodes.solved(matrix, pushes)
 
@@ -137,9 +143,7 @@ class Derivatives:
 
     def of_trajectory(self, op: str, output: Expr) -> Expr:
         """The arguments are the parameter, then each computed value inside with its derivative."""
-        inside = [
-            x for x in walk(output.args, stop=lambda x: x.op in _COMPUTED) if x.op in _COMPUTED
-        ]
+        inside = computed_in(output.args)
         [outline] = substitute([output], {x: argument(k) for k, x in enumerate(inside)})
         pairs = (x for pair in zip(inside, self._of_all(inside), strict=True) for x in pair)
         return around(op, Inner(self._name, outline, len(inside)), parameter(self._name), *pairs)

@@ -1,6 +1,6 @@
 """The disease-free state: where the population goes once the infected count as susceptible."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from sweep.errors import StudyError, listing
@@ -12,7 +12,8 @@ from sweep.model.epidemic.flows import Flows, Matrix
 from sweep.model.epidemic.infections import Infections
 from sweep.model.epidemic.notation import as_text, names_of
 from sweep.model.epidemic.setting import Setting
-from sweep.model.expr import NAN, ZERO, Expr, call, names, select, substitute, total
+from sweep.model.epidemic.terms import is_zero
+from sweep.model.expr import NAN, ONE, ZERO, Expr, call, names, select, substitute, total
 from sweep_kernels.status import Status
 
 _STATE_IT = "State it in [model.disease_free], as state = expression."
@@ -23,6 +24,7 @@ class DiseaseFree:
     """`values` are of every state that settles; `rates` and `laws` are those without infection.
 
     `formulas` are the values without their special cases, or empty if they are found numerically.
+    They hold where the point `is_regular`.
     """
 
     values: Mapping[Expr, Expr]
@@ -30,12 +32,13 @@ class DiseaseFree:
     rates: Mapping[Expr, Expr]
     laws: Laws
     formulas: Mapping[Expr, Expr]
+    is_regular: Expr = ONE
 
 
 def sparse_jacobian(rates: Mapping[Expr, Expr], states: Sequence[Expr] | None = None) -> Matrix:
     columns = list(rates if states is None else states)
     return {
-        x: {j: slope for j, slope in zip(columns, row, strict=True) if slope is not ZERO}
+        x: {j: slope for j, slope in zip(columns, row, strict=True) if not is_zero(slope)}
         for x, row in zip(rates, jacobian(list(rates.values()), columns), strict=True)
     }
 
@@ -68,18 +71,17 @@ def find_disease_free(
         }
         status = _feasible(setting, values)
     else:
-        formulas, status = {}, nodes.SOUND
+        formulas, status, is_regular = {}, nodes.SOUND, ONE
         slopes = sparse_jacobian(rates)
         speed = nodes.magnitude(substitute([slopes[x].get(x, ZERO) for x in rates], start))
         begun = [start[x] for x in rates]
         parts = nodes.Parts(residuals, begun, (), nodes.magnitude(begun), speed)
         values = nodes.equilibrium("settled", balance("settled", setting, list(rates), laws), parts)
     known = (formulas or values) | empty
-    resting = {x: setting.initial[x] for x in counters if substitute([calm[x]], known) == [ZERO]}
+    resting = {x: setting.initial[x] for x in counters if is_zero(*substitute([calm[x]], known))}
     rest = resting | empty
-    return DiseaseFree(
-        values | rest, status, rates, laws, formulas | rest if formulas or not rates else {}
-    )
+    formulas = formulas | rest if formulas or not rates else {}
+    return DiseaseFree(values | rest, status, rates, laws, formulas, is_regular)
 
 
 def balance(op: str, setting: Setting, states: Sequence[Expr], laws: Laws) -> nodes.Balance:
@@ -99,10 +101,10 @@ def _stated(
 ) -> dict[Expr, Expr]:
     where = setting.system.where / "disease_free"
     for x in setting.infected:
-        if stated.get(x, ZERO) is not ZERO:
+        if not is_zero(stated.get(x, ZERO)):
             raise (where / x.value).error(f"'{x.value}' is infected, so it is 0 without disease")
     for x in infections.susceptible:
-        if x not in stated and setting.initial[x] is not ZERO:
+        if x not in stated and not is_zero(setting.initial[x]):
             raise where.error(
                 f"the disease-free state leaves out '{x.value}', which can be infected",
                 "Give its value, even if that is 0.",
@@ -113,7 +115,7 @@ def _stated(
 def _check_imports(setting: Setting, infections: Infections) -> None:
     for x, terms in infections.imports.items():
         for term in terms:
-            if setting.at_start([term.value]) != [ZERO]:
+            if not is_zero(*setting.at_start([term.value])):
                 raise (setting.system.where / "equations" / x.value).error(
                     f"there is no disease-free state: the term {as_text(term.value)} changes "
                     f"{x.value} even when nobody is infected",
@@ -127,7 +129,7 @@ def _start(flows: Flows, infections: Infections, laws: Laws) -> tuple[dict[Expr,
     setting = flows.setting
     start, is_certain = {x: setting.initial[x] for x in flows.uninfected}, True
     for x, origins in infections.origins.items():
-        if origins and setting.initial[x] is not ZERO:
+        if origins and not is_zero(setting.initial[x]):
             homes = _likeliest(flows, origins)
             is_certain = is_certain and len(homes) == 1
             if any(len({law.get(home, 0) for home in homes}) > 1 for law in laws.values()):
@@ -141,7 +143,7 @@ def _start(flows: Flows, infections: Infections, laws: Laws) -> tuple[dict[Expr,
 
 def _likeliest(flows: Flows, origins: list[Expr]) -> list[Expr]:
     """Those that start occupied, less those whose risk is another's times a protection."""
-    occupied = [x for x in origins if flows.setting.initial[x] is not ZERO] or origins
+    occupied = [x for x in origins if not is_zero(flows.setting.initial[x])] or origins
 
     def risk(x: Expr) -> set[str]:
         lost = [t for t in flows.terms[x] if t.sign < 0 and flows.carriers(t.factors)]
@@ -151,20 +153,18 @@ def _likeliest(flows: Flows, origins: list[Expr]) -> list[Expr]:
     return [x for x in occupied if not any(risks[other] < risks[x] for other in occupied)]
 
 
+def is_linear(setting: Setting, rates: Iterable[Expr]) -> bool:
+    terms = (term for rate in rates for term in setting.expansion.terms(rate))
+    return all([factor.op for factor in term.factors] in ([], ["state"]) for term in terms)
+
+
 def _linear_root(
     setting: Setting, residuals: Mapping[Expr, Expr]
 ) -> tuple[dict[Expr, Expr], list[Expr]] | None:
     """The root and the pivots that it divides by, if the equations are linear and few."""
-    slopes = sparse_jacobian({x: -residual for x, residual in residuals.items()})
-    entries = [slope for row in slopes.values() for slope in row.values()]
-    switched = any(
-        factor.op != "state"
-        for residual in residuals.values()
-        for term in setting.expansion.terms(residual)
-        for factor in term.factors
-    )
-    if switched or names(entries, "state"):
+    if not is_linear(setting, residuals.values()):
         return None
+    slopes = sparse_jacobian({x: -residual for x, residual in residuals.items()})
     inflows = substitute(residuals.values(), dict.fromkeys(residuals, ZERO))
     right = {x: {0: inflow} for x, inflow in zip(residuals, inflows, strict=True)}
     found = solve(slopes, right, lambda entry: setting.typical([entry]) == [0])
@@ -176,8 +176,8 @@ def _linear_root(
 def _check_inhabited(setting: Setting, infections: Infections, values: Mapping[Expr, Expr]) -> None:
     """With no births, vaccination or death ends by leaving nobody to infect."""
     for origins in infections.origins.values():
-        occupied = [x for x in origins if setting.initial[x] is not ZERO]
-        if occupied and all(values[x] is ZERO for x in occupied):
+        occupied = [x for x in origins if not is_zero(setting.initial[x])]
+        if occupied and all(is_zero(values[x]) for x in occupied):
             raise _ambiguous(
                 setting,
                 f"without infection, the only equilibrium has {listing(names_of(occupied))} empty",
@@ -195,7 +195,7 @@ def _feasible(setting: Setting, values: Mapping[Expr, Expr]) -> Expr:
     signs = [
         value >= -1e-12 * size
         for x, value in values.items()
-        if x.value in listed and value is not ZERO
+        if x.value in listed and not is_zero(value)
     ]
     return nodes.require(
         nodes.all_of([nodes.is_finite(size), *signs]), Status.NO_DISEASE_FREE_STATE

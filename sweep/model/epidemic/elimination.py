@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from sweep.model.epidemic.flows import Matrix
+from sweep.model.epidemic.terms import is_zero
 from sweep.model.expr import ZERO, Expr
 
 _MOST_OPERATIONS = 8_000
@@ -22,18 +23,18 @@ class Solution(Generic[Key]):
 def solve(
     matrix: Matrix,
     right: Mapping[Expr, Mapping[Key, Expr]],
-    is_zero: Callable[[Expr], bool] = lambda entry: False,
+    vanishes: Callable[[Expr], bool] = lambda entry: False,
 ) -> Solution[Key] | None:
-    """Pivots lie on the diagonal unless that `is_zero`. None if it is singular or too large."""
+    """Pivots lie on the diagonal unless that `vanishes`. None if it is singular or too large."""
     rows = {x: dict(row) for x, row in matrix.items()}
-    sides = {x: {k: v for k, v in right.get(x, {}).items() if v is not ZERO} for x in rows}
+    sides = {x: {k: v for k, v in right.get(x, {}).items() if not is_zero(v)} for x in rows}
     done: list[tuple[Expr, Expr, dict[Expr, Expr], dict[Key, Expr]]] = []
     operations = 0
     while rows:
         x = min(rows, key=lambda x: len(rows[x]))
         row, side = rows.pop(x), sides.pop(x)
         columns = sorted(row, key=lambda column: column is not x)
-        column = next((column for column in columns if not is_zero(row[column])), None)
+        column = next((column for column in columns if not vanishes(row[column])), None)
         if column is None:
             return None
         pivot = row.pop(column)

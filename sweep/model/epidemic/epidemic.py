@@ -13,6 +13,7 @@ from sweep.model.epidemic.disease_free import (
     DiseaseFree,
     balance,
     find_disease_free,
+    is_linear,
     sparse_jacobian,
 )
 from sweep.model.epidemic.flows import Flows, Matrix, states_in
@@ -20,6 +21,7 @@ from sweep.model.epidemic.graphs import components, reachable
 from sweep.model.epidemic.infections import Infections, find_infections
 from sweep.model.epidemic.reproduction import Radius, spectral_radius, strains
 from sweep.model.epidemic.setting import Setting
+from sweep.model.epidemic.terms import is_zero
 from sweep.model.expr import NAN, ONE, ZERO, Expr, call, node, select, substitute, total
 from sweep_kernels.status import Status
 
@@ -73,6 +75,15 @@ class Epidemic:
     def free(self) -> DiseaseFree:
         return find_disease_free(self.flows, self.infections, self.all_rates, self.counters)
 
+    @property
+    def is_depleted(self) -> bool:
+        """Whether infection changes a total that nothing restores, as S in a closed SIR model.
+
+        The disease-free states then form a line, and no endemic branch leaves it.
+        """
+        sinks = [x for x in self.setting.infected if x not in states_in(self.rates[x])]
+        return len(self.free.laws) + len(sinks) > len(self.laws)
+
     @cached_property
     def linearised(self) -> tuple[Matrix, Matrix]:
         """F and V, of the uninfected states."""
@@ -117,16 +128,28 @@ class Epidemic:
     @cached_property
     def free_jacobian(self) -> Matrix:
         """The diagonal blocks of the Jacobian without infection, which hold its eigenvalues."""
-        return self.invasion | reduced(sparse_jacobian(self.free.rates), self.free.laws)
+        # An infected state that nobody leaves and that infects nobody is a counter.
+        felt = {j for row in self.invasion.values() for j in row}
+        infected = {x: row for x, row in self.invasion.items() if x in felt} or self.invasion
+        return infected | reduced(sparse_jacobian(self.free.rates), self.free.laws)
 
     @cached_property
     def free_eigenvalue(self) -> Expr:
         return nodes.checked(_leading(self.free_jacobian, self.free.values), self.free.status)
 
+    @property
+    def is_linear_without_infection(self) -> bool:
+        return is_linear(self.setting, self.free.rates.values())
+
+    @cached_property
+    def hosts(self) -> list[Expr]:
+        """The infected states, less the reservoirs."""
+        infected = self.setting.infected
+        return [x for x in infected if x not in self.infections.reservoirs] or list(infected)
+
     @cached_property
     def endemic(self) -> dict[Expr, Expr]:
-        states, setting = list(self.rates), self.setting
-        hosts = [x for x in setting.infected if x not in self.infections.reservoirs]
+        states, setting, hosts = list(self.rates), self.setting, self.hosts
 
         def positions(chosen: Iterable[Expr]) -> tuple[int, ...]:
             return tuple(states.index(x) for x in chosen)
@@ -140,7 +163,8 @@ class Epidemic:
         shape = replace(
             balance("endemic", setting, states, self.laws),
             infected=positions(setting.infected),
-            hosts=positions(hosts or setting.infected),
+            hosts=positions(hosts),
+            susceptible=positions(self.infections.susceptible),
             strains=tuple(
                 nodes.Strain(
                     positions([x for x in block if x in hosts] or block), positions(absent)
@@ -152,11 +176,13 @@ class Epidemic:
         return nodes.equilibrium("endemic", shape, self._search())
 
     def _search(self) -> nodes.Parts:
-        start = {x: self.setting.initial[x] for x in self.rates}
+        start, is_isolated = {x: self.setting.initial[x] for x in self.rates}, ZERO
         # With imported cases there is no disease-free state, but there are endemic ones.
         with suppress(StudyError):
             is_found = call("eq", self.free.status, nodes.SOUND)
             start = {x: select(is_found, self.free.values[x], start[x]) for x in start}
+            if not self.is_depleted:
+                is_isolated = is_found & self.free.is_regular
         seeded, origins = dict(start), self.infections.origins
         for x in self.infections.susceptible:
             entered = [j for j in origins if x in origins[j]]
@@ -170,7 +196,8 @@ class Epidemic:
         exits = [row.get(x, ZERO) for x, row in self.linearised[1].items()]
         speed = nodes.magnitude(substitute(exits, start))
         size = nodes.magnitude(seeded.values())
-        return nodes.Parts(self.residuals, [*start.values()], [*seeded.values()], size, speed)
+        starts = [*start.values()], [*seeded.values()]
+        return nodes.Parts(self.residuals, *starts, size, speed, is_isolated)
 
     def at_endemic(self, x: Expr) -> Expr:
         [value] = substitute(self.setting.at_start([x]), self.endemic)
@@ -192,8 +219,7 @@ class Epidemic:
         The infected entries of the right vector sum to 1, and so does its product with the left.
         """
         infected, at = self.setting.infected, self.free.values
-        if len(self.free.laws) > len(self.laws):
-            # The disease-free states form a line, and no endemic branch leaves it.
+        if self.is_depleted:
             return NAN, dict.fromkeys(infected, NAN), dict.fromkeys(self.rates, NAN)
         slopes = mapped(sparse_jacobian(self.residuals), self.setting.without_infection)
         right = _null_vector(slopes, at, dict.fromkeys(infected, ONE))
@@ -210,7 +236,7 @@ def mapped(matrix: Matrix, change: Callable[[list[Expr]], list[Expr]]) -> Matrix
     """The matrix with all its entries changed at once, less those that become 0."""
     changed = iter(change([entry for row in matrix.values() for entry in row.values()]))
     return {
-        x: {j: entry for j, entry in zip(row, changed, strict=False) if entry is not ZERO}
+        x: {j: entry for j, entry in zip(row, changed, strict=False) if not is_zero(entry)}
         for x, row in matrix.items()
     }
 

@@ -5,8 +5,16 @@ from functools import cache, cached_property
 
 from sweep.model.calculus import jacobian
 from sweep.model.epidemic.setting import Setting
-from sweep.model.epidemic.terms import Factors, Polynomial, Term, added, is_reciprocal, signed_sum
-from sweep.model.expr import ONE, ZERO, Expr, call, select, total, walk
+from sweep.model.epidemic.terms import (
+    Factors,
+    Polynomial,
+    Term,
+    added,
+    is_reciprocal,
+    is_zero,
+    signed_sum,
+)
+from sweep.model.expr import ONE, Expr, call, select, total, walk
 
 Matrix = dict[Expr, dict[Expr, Expr]]
 _SWITCHES = ("select", "lt", "le", "eq", "ne", "and", "or", "not")
@@ -133,6 +141,6 @@ class Flows:
 def _collected(entries: Iterable[tuple[Expr, Expr]]) -> dict[Expr, Expr]:
     parts: dict[Expr, list[Expr]] = {}
     for column, value in entries:
-        if value is not ZERO and not (value.op == "number" and value.value == 0):
+        if not is_zero(value):
             parts.setdefault(column, []).append(value)
     return {column: signed_sum(values) for column, values in parts.items()}

@@ -13,7 +13,7 @@ from sweep.errors import StudyError
 from sweep.model.epidemic.flows import Flows
 from sweep.model.epidemic.graphs import reachable
 from sweep.model.epidemic.notation import as_text
-from sweep.model.epidemic.terms import Factors, Monomial, Polynomial, Term, added, as_term
+from sweep.model.epidemic.terms import Factors, Monomial, Polynomial, Term, added, as_term, is_zero
 from sweep.model.expr import ZERO, Expr
 
 Rows = dict[Expr, list[Term]]
@@ -134,7 +134,7 @@ class _Reader:
                     is_fed = any(t.sign > 0 and flows.carriers(t.factors) for t in flows.terms[j])
                     loses = j in flows.losers(term.factors)
                     is_infected_here = loses and len(flows.partners(term.factors)) > 1
-                    is_at_risk = j in self._susceptible and flows.setting.initial[j] is not ZERO
+                    is_at_risk = j in self._susceptible and not is_zero(flows.setting.initial[j])
                     if is_fed and not is_infected_here and not is_at_risk:
                         raise (self._where / "infected").error(
                             f"'{j.value}' brings infection back through the term "

@@ -6,7 +6,8 @@ from functools import reduce
 from typing import NamedTuple
 
 from sweep.model.epidemic.flows import Matrix
-from sweep.model.expr import NAN, ONE, ZERO, Expr, call, node, number, select, substitute, total
+from sweep.model.epidemic.terms import is_zero
+from sweep.model.expr import NAN, ONE, Expr, call, node, number, select, substitute, total
 from sweep_kernels.status import Status
 
 SOUND = number(Status.OK)
@@ -72,6 +73,7 @@ class Balance:
     signed: tuple[int, ...]
     infected: tuple[int, ...] = ()
     hosts: tuple[int, ...] = ()
+    susceptible: tuple[int, ...] = ()
     strains: tuple[Strain, ...] = ()
     is_bounded: bool = True
 
@@ -81,20 +83,24 @@ def unknowns_for(op: str, states: Iterable[Expr]) -> tuple[Expr, ...]:
 
 
 class Parts(NamedTuple):
-    """`seeded` is another start, full of infection. `speed` is a typical rate."""
+    """`seeded` is another start, full of infection. `speed` is a typical rate.
+
+    The start `is_isolated` where it is an equilibrium with no others beside it.
+    """
 
     residuals: dict[Expr, Expr]
     start: Sequence[Expr]
     seeded: Sequence[Expr]
     size: Expr
     speed: Expr
+    is_isolated: Expr = ONE
 
 
 def parts_of(system: Expr) -> Parts:
     unknowns, args = system.value.unknowns, system.args
     n = len(unknowns)
     return Parts(
-        dict(zip(unknowns, args, strict=False)), args[n : 2 * n], args[2 * n : -2], *args[-2:]
+        dict(zip(unknowns, args, strict=False)), args[n : 2 * n], args[2 * n : -3], *args[-3:]
     )
 
 
@@ -102,7 +108,7 @@ def equilibrium(op: str, shape: Balance, parts: Parts) -> dict[Expr, Expr]:
     """Each state at the root. `op` is "settled", for where the start leads, or "endemic"."""
     states = list(parts.residuals)
     renamed = substitute(parts.residuals.values(), dict(zip(states, shape.unknowns, strict=True)))
-    system = node("balance", *renamed, *parts.start, *parts.seeded, *parts[-2:], value=shape)
+    system = node("balance", *renamed, *parts.start, *parts.seeded, *parts[-3:], value=shape)
     return {x: node(op, system, value=i) for i, x in enumerate(states)}
 
 
@@ -119,7 +125,7 @@ def matrix_node(matrix: Matrix) -> Expr:
         index[x] * len(index) + index[j]: entry
         for x, row in matrix.items()
         for j, entry in row.items()
-        if j in index and entry is not ZERO
+        if j in index and not is_zero(entry)
     }
     return node("matrix", *entries.values(), value=(len(index), tuple(entries)))
 

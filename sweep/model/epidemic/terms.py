@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import reduce
 from operator import mul
 
-from sweep.model.expr import ONE, ZERO, Expr, call, number, select, total, walk
+from sweep.model.expr import ONE, Expr, call, number, select, total, walk
 
 # Larger products are not multiplied out.
 _MOST_TERMS = 5_000
@@ -16,6 +16,11 @@ _CANCELLED = 1e-13
 Factors = tuple[Expr, ...]
 Monomial = frozenset[tuple[Expr, int]]
 Polynomial = dict[Monomial, float]
+
+
+def is_zero(value: Expr) -> bool:
+    """Of either sign: folding -beta * 0 can leave -0."""
+    return value.op == "number" and value.value == 0
 
 
 def product(factors: Iterable[Expr]) -> Expr:
@@ -185,7 +190,7 @@ def as_term(monomial: Monomial, weight: float, like: Term) -> Term:
 def _polynomial(part: Expr, args: list[Polynomial]) -> Polynomial:
     match part.op:
         case "number":
-            return {} if part is ZERO else {frozenset(): part.value}
+            return {} if is_zero(part) else {frozenset(): part.value}
         case "add":
             return added(args)
         case "sub" | "neg":

@@ -1,0 +1,60 @@
+"""The cost of epidemic outputs beside that of a trajectory: seiqrs, on one core.
+
+Run with `python -m benchmarks.epidemics`.
+"""
+
+import time
+from statistics import median
+
+import numpy as np
+
+import sweep
+from sweep.engine.evaluator import Evaluator
+
+POINTS, ROUNDS = 50_000, 9
+RANGES = {"beta1": (0.01, 0.5), "beta2": (0.01, 0.5), "sigma": (0.05, 0.3), "omega": (0.01, 0.2)}
+PARAMETERS = list(sweep.Model("seiqrs")._system.parameters)
+TRAJECTORY = "365-day trajectory, final state"
+WORK = {
+    TRAJECTORY: [f"final({name})" for name in "SEIQR"],
+    "R0 and all its elasticities": ["R0()", *(f"elasticity(R0(), {p})" for p in PARAMETERS)],
+    "endemic equilibrium and stability": [
+        *(f"endemic({x})" for x in "SEIQR"),
+        "endemic_eigenvalue()",
+    ],
+    "threshold(beta1), a formula": ["threshold(beta1)"],
+    "threshold(mu), a search": ["threshold(mu)"],
+    "elasticity(final(R), beta1)": ["elasticity(final(R), beta1)"],
+}
+
+
+def evaluator(outputs: list[str]) -> Evaluator:
+    study = sweep.Study(
+        "seiqrs",
+        grid={name: list(ends) for name, ends in RANGES.items()},
+        time={"end": 365},
+        outputs={f"x{i}": output for i, output in enumerate(outputs)},
+    )
+    return Evaluator(study._problem, [output.expressions[0] for output in study._outputs])
+
+
+def main() -> None:
+    random = np.random.default_rng(0)
+    columns = {name: random.uniform(*ends, POINTS) for name, ends in RANGES.items()}
+    evaluators = {name: evaluator(outputs) for name, outputs in WORK.items()}
+    costs: dict[str, list[float]] = {name: [] for name in WORK}
+    for _ in range(1 + ROUNDS):
+        for name, evaluate in evaluators.items():
+            start = time.thread_time()
+            results = evaluate(columns, POINTS)
+            costs[name].append((time.thread_time() - start) / POINTS * 1e6)
+            assert (results.status == 1).all(), name
+    # The first round compiles.
+    typical = {name: median(times[1:]) for name, times in costs.items()}
+    print(f"{'':36}{'µs a point':>12}{'trajectories':>14}")
+    for name, cost in typical.items():
+        print(f"{name:36}{cost:12.3f}{cost / typical[TRAJECTORY]:14.2f}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,151 @@
+"""Follow a branch of endemic equilibria by pseudo-arclength continuation.
+
+A position holds the states and then the parameter, each divided by its scale.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sweep.analysis.epidemic.point import dense
+from sweep.analysis.epidemic.stability import spectrum
+from sweep.engine.stage import Arithmetic
+from sweep.errors import RunError
+from sweep.model.calculus import derivative
+from sweep.model.epidemic.disease_free import sparse_jacobian
+from sweep.model.epidemic.nodes import matrix_node
+from sweep.model.expr import parameter, substitute
+from sweep.study.epidemics import epidemic_of
+from sweep.study.problem import Problem
+from sweep_kernels.pointwise import Array
+
+LONGEST_STEP, _SHORTEST_STEP = 0.01, 1e-10
+_MOST_STEPS = 20_000
+# The cosine of the largest angle that one step may turn by.
+_STRAIGHT = 0.995
+
+
+@dataclass(frozen=True)
+class Step:
+    position: Array
+    tangent: Array
+    eigenvalues: np.ndarray
+    kind: str = "regular"
+
+    @property
+    def unstable(self) -> int:
+        return int((self.eigenvalues.real > 1e-13 * np.abs(self.eigenvalues).max()).sum())
+
+
+class Continuation:
+    """`problem` has the parameter `name` as its one column."""
+
+    def __init__(self, problem: Problem, name: str, scales: Array, low: float, high: float) -> None:
+        epidemic, self._name, self._scales = epidemic_of(problem), name, scales
+        self._range, states = (low / scales[-1], high / scales[-1]), list(epidemic.rates)
+        self._hosts = [states.index(x) for x in epidemic.hosts]
+        [system] = epidemic.endemic[states[0]].args
+        self._unsigned = [i for i in range(len(states)) if i not in system.value.signed]
+        self._full = matrix_node(sparse_jacobian(epidemic.residuals))
+        self._reduced = matrix_node(epidemic.jacobian)
+        residuals = problem.resolve(epidemic.residuals.values())
+        parts = [
+            residuals,
+            derivative(residuals, parameter(name)),
+            self._full.args,
+            self._reduced.args,
+        ]
+        self._cuts = np.cumsum([len(part) for part in parts[:-1]])
+        self._columns = [*(f"#at {i}" for i in range(len(states))), name]
+        leaves = dict(zip(states, map(parameter, self._columns), strict=False))
+        roots = substitute([x for part in parts for x in part], leaves)
+        self._arithmetic = Arithmetic(problem.freeing(*self._columns), roots)
+
+    def _evaluate(self, position: Array) -> tuple[Array, Array, Array]:
+        """The residuals and their slopes, with rows of size 1; and the Jacobian."""
+        columns = dict(zip(self._columns, (position * self._scales)[:, np.newaxis], strict=True))
+        values = np.ravel(self._arithmetic(columns, 1, np.zeros(1, np.uint8)).values)
+        residuals, by_parameter, full, reduced = np.split(values, self._cuts)
+        slopes = np.column_stack([dense(self._full, full), by_parameter]) * self._scales
+        sizes = np.abs(slopes).max(axis=1) + 1e-300
+        return residuals / sizes, slopes / sizes[:, np.newaxis], dense(self._reduced, reduced)
+
+    def begin(self, position: Array) -> Step:
+        _, slopes, jacobian = self._evaluate(position)
+        tangent = np.linalg.svd(slopes)[2][-1]
+        return Step(position, np.copysign(1, tangent[-1]) * tangent, spectrum(jacobian))
+
+    def _advance(self, step: Step, length: float) -> Step | None:
+        """Predict along the tangent, and correct at right angles to it."""
+        position = step.position + length * step.tangent
+        for _ in range(8):
+            residuals, slopes, jacobian = self._evaluate(position)
+            sides = np.column_stack([[*-residuals, 0], [*0 * residuals, 1]])
+            try:
+                change, tangent = np.linalg.solve(np.vstack([slopes, step.tangent]), sides).T
+            except np.linalg.LinAlgError:
+                return None
+            position = position + change
+            if np.abs(change).max() < 1e-11 or np.abs(residuals).max() < 1e-15:
+                return Step(position, tangent / np.linalg.norm(tangent), spectrum(jacobian))
+            if not np.abs(change).max() < LONGEST_STEP:
+                break
+        return None
+
+    def _is_inside(self, step: Step) -> bool:
+        position, (low, high) = step.position, self._range
+        is_feasible = position[self._unsigned].min() > -1e-9 and position[self._hosts].max() > 1e-8
+        return bool(is_feasible and low - 1e-13 <= position[-1] <= high + 1e-13)
+
+    def _last_with(
+        self, holds: Callable[[Step], bool], step: Step, length: float
+    ) -> tuple[Step, float]:
+        """The last place within this length where something still holds, by bisection."""
+        reach = 0.0
+        # Each trial starts from the last, so that it does not stray onto a branch that crosses.
+        for _ in range(40):
+            length /= 2
+            if (trial := self._advance(step, length)) and holds(trial):
+                step, reach = trial, reach + length
+        return step, reach
+
+    def follow(self, start: Step) -> Iterator[Step]:
+        """The steps after `start`, until the branch ends, leaves the range or closes."""
+        step, length = start, LONGEST_STEP / 4
+        for count in range(_MOST_STEPS):
+            new = self._advance(step, length)
+            # A branch can have a true corner, as where treatment reaches its capacity.
+            if new is None or (new.tangent @ step.tangent < _STRAIGHT and length > 1e-7):
+                if (length := length / 2) < _SHORTEST_STEP:
+                    break
+                continue
+            if not self._is_inside(new):
+                yield from self._ending(step, length)
+                return
+            yield from self._special(step, new, length)
+            yield new
+            is_back = np.linalg.norm(new.position - start.position) < length
+            if is_back and count > 20 and new.tangent @ start.tangent > _STRAIGHT:
+                yield start
+                return
+            step, length = new, min(1.5 * length, LONGEST_STEP)
+        value = step.position[-1] * self._scales[-1]
+        raise RunError(f"the endemic branch could not be followed beyond {self._name} = {value:g}")
+
+    def _ending(self, step: Step, length: float) -> Iterator[Step]:
+        end, reach = self._last_with(self._is_inside, step, length)
+        if reach > _SHORTEST_STEP:
+            if before := self._advance(step, 0.9 * reach):
+                yield from self._special(step, before, 0.9 * reach)
+            is_at_edge = np.abs(end.position[-1] - np.array(self._range)).min() < 1e-10
+            yield end if is_at_edge else replace(end, kind="transcritical")
+
+    def _special(self, step: Step, new: Step, length: float) -> Iterator[Step]:
+        """The place between two steps where an eigenvalue crosses the imaginary axis."""
+        if new.unstable != step.unstable:
+            found, _ = self._last_with(lambda x: x.unstable == step.unstable, step, length)
+            turns = step.tangent[-1] * new.tangent[-1] < 0
+            is_pair = abs(new.unstable - step.unstable) == 2 and not turns
+            is_pair = is_pair and bool(min(found.eigenvalues, key=lambda x: abs(x.real)).imag)
+            yield replace(found, kind="hopf" if is_pair else "fold" if turns else "transcritical")

@@ -1,0 +1,93 @@
+"""Expressions as formulas to read. SymPy sees only those that are small."""
+
+import operator
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import sympy
+
+from sweep.analysis.epidemic.document import Formula
+from sweep.model.epidemic.flows import Matrix
+from sweep.model.expr import ZERO, Expr, walk
+
+# Counted in operations, with shared parts written out.
+_LARGEST, _LARGEST_TIDIED = 500, 40
+_MOST_ROWS = 10
+_MEANINGS: dict[str, Callable[..., Any]] = {
+    **{op: getattr(operator, op) for op in ("add", "sub", "mul", "neg", "pow")},
+    **{op: getattr(sympy, op) for op in ("sqrt", "exp", "log", "sin", "cos", "tan", "tanh")},
+    "div": operator.truediv,
+}
+
+
+class Formulas:
+    """`states` gives the expression that stands for a state; the others are written S_free."""
+
+    def __init__(self, states: Mapping[Expr, Expr]) -> None:
+        self._known: dict[Expr, Any] = {}
+        self._sizes: dict[Expr, int] = {}
+        for x, value in states.items():
+            if (found := self.tidied(value)) is not None:
+                self._known[x], self._sizes[x] = found, self._sizes[value]
+
+    def _converted(self, root: Expr) -> Any:
+        """None if it is too large, or holds what has no short notation."""
+        for part in walk([root], stop=self._known.__contains__):
+            if part not in self._known:
+                self._sizes[part] = 1 + sum(self._sizes[arg] for arg in part.args)
+                args = [self._known[arg] for arg in part.args]
+                is_fit = self._sizes[part] <= _LARGEST and not any(arg is None for arg in args)
+                self._known[part] = _meaning(part, args) if is_fit else None
+        return self._known[root]
+
+    def tidied(self, root: Expr) -> Any:
+        """With what cancels taken out. Expressions that are converted later use this form."""
+        found = self._converted(root)
+        if found is not None and (size := sympy.count_ops(found)) <= _LARGEST_TIDIED:
+            is_mild = all(
+                power.exp.is_Integer and abs(power.exp) < 3 for power in found.atoms(sympy.Pow)
+            )
+            if is_mild and sympy.count_ops(shorter := sympy.factor(found)) < size:
+                self._known[root] = found = shorter
+        if found is not None:
+            self._sizes[root] = 1 + 2 * int(sympy.count_ops(found))
+        return found
+
+    def of(self, name: str, root: Expr) -> Formula | None:
+        found = self.tidied(root)
+        return None if found is None else _formula(name, found, _text(found))
+
+    def of_matrix(self, name: str, matrix: Matrix) -> Formula | None:
+        if len(matrix) > _MOST_ROWS:
+            return None
+        rows = [[self.tidied(row.get(j, ZERO)) for j in matrix] for row in matrix.values()]
+        if any(entry is None for row in rows for entry in row):
+            return None
+        lines = (f"[{', '.join(map(_text, row))}]" for row in rows)
+        text = f",\n{' ' * (len(name) + 8)}".join(lines)
+        return _formula(name, sympy.Matrix(rows), f"[{text}]")
+
+
+def _meaning(part: Expr, args: list[Any]) -> Any:
+    match part.op:
+        case "number" if abs(part.value) < 1e15:
+            return (
+                sympy.Rational(repr(part.value))
+                if (2 * part.value).is_integer()
+                else sympy.Float(part.value, 10)
+            )
+        case "parameter":
+            return sympy.Symbol(part.value)
+        case "state":
+            return sympy.Symbol(f"{part.value}^*")
+        case "min" | "max":
+            return sympy.Function(part.op)(*args)
+    return _MEANINGS[part.op](*args) if part.op in _MEANINGS else None
+
+
+def _text(found: Any) -> str:
+    return str(sympy.sstr(found, full_prec=False)).replace("^*", "_free").replace("**", "^")
+
+
+def _formula(name: str, found: Any, text: str) -> Formula:
+    return Formula(name, text, sympy.latex(found), sympy.mathml(found, printer="presentation"))

@@ -1,0 +1,131 @@
+"""One point of a model or a study, and the values of expressions there."""
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sweep.engine.epidemic.endemic import Endemic
+from sweep.engine.evaluator import Evaluator
+from sweep.errors import StudyError, listing
+from sweep.model.epidemic.derivatives import computed_in
+from sweep.model.epidemic.epidemic import Epidemic
+from sweep.model.epidemic.flows import Matrix
+from sweep.model.epidemic.nodes import matrix_node
+from sweep.model.expr import ZERO, Expr, number, parameter, substitute
+from sweep.model.numeric import evaluate
+from sweep.model.source import read_toml
+from sweep.study.epidemics import epidemic_of
+from sweep.study.problem import Problem
+from sweep.study.space import SCENARIO
+from sweep.study.study import Study, load_study
+from sweep_kernels.pointwise import Array
+
+State = Mapping[Expr, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """`chosen` are the values taken for what the study sweeps."""
+
+    problem: Problem
+    name: str
+    chosen: Mapping[str, float | str]
+
+    @cached_property
+    def epidemic(self) -> Epidemic:
+        return epidemic_of(self.problem)
+
+    def computed(self, *expressions: Expr) -> list[float]:
+        """By the engine, as in a sweep; NaN where that fails."""
+        return [float(x[0]) for x in Evaluator(self.problem, expressions)({}, 1).values]
+
+    def at(self, expressions: Iterable[Expr], states: State | None = None) -> list[Any]:
+        """Of formulas, at a state or at arrays of them."""
+        known = {**self.problem.fixed_values(), **(states or {})}
+        return evaluate(self.problem.resolve(expressions), known)
+
+    def matrix(self, matrix: Matrix, states: State) -> Array:
+        sparse = matrix_node(matrix)
+        return dense(sparse, self.at(sparse.args, states))
+
+    @cached_property
+    def initial(self) -> dict[Expr, float]:
+        initial = self.epidemic.setting.initial
+        return dict(zip(initial, map(float, self.at(initial.values())), strict=True))
+
+    @cached_property
+    def free(self) -> dict[Expr, float]:
+        """The disease-free state."""
+        states = [x for x in self.initial if x in self.epidemic.free.values]
+        values = self.computed(*map(self.epidemic.at_disease_free, states))
+        return dict(zip(states, values, strict=True))
+
+
+def dense(matrix: Expr, entries: Any) -> Array:
+    size, positions = matrix.value
+    result = np.zeros((size, size))
+    result.flat[list(positions)] = entries
+    return result
+
+
+def endemic_states(
+    problem: Problem, columns: Mapping[str, Array], count: int
+) -> tuple[np.ndarray, Array, np.ndarray]:
+    """The point of each endemic equilibrium, its states as a column, and which searches ended."""
+    [system] = next(iter(epidemic_of(problem).endemic.values())).args
+    inner = {x: f"#inner {i}" for i, x in enumerate(computed_in(system.args))}
+    values = Evaluator(problem, list(inner))(columns, count).values
+    [system] = substitute([system], {x: parameter(name) for x, name in inner.items()})
+    found, is_sure = Endemic(problem.freeing(*inner.values()), system).search(
+        {**columns, **dict(zip(inner.values(), values, strict=True))}, count, np.zeros(1, np.uint8)
+    )
+    points = np.concatenate([np.zeros(0, int), *(roots.points for roots in found)])
+    states = np.hstack([np.zeros((len(system.value.unknowns), 0)), *(x.states for x in found)])
+    return points, states, is_sure
+
+
+def load_point(given: Any, settings: Mapping[str, Any] | None) -> Point:
+    """What a study sweeps has the model's value, or else that in the middle of the study."""
+    keys, settings = _as_study(given), dict(settings or {})
+    study = load_study(keys, needs_outputs=False)
+    if fixed := {name: x for name, x in settings.items() if name not in study._space.swept}:
+        study = load_study(keys, fixed, needs_outputs=False)
+    system, space, model = study._problem.system, study._space, study._model
+    if not system.infected:
+        fix = f'Name them, as in infected = ["E", "I"]. The states are: {listing(system.states)}.'
+        raise system.where.error("the model has no infected states to analyse", fix)
+    middle = space.columns(tuple(slice(n // 2, n // 2 + 1) for n in space.sizes.values()))
+    values = {SCENARIO: 0.0}
+    for name in space.swept:
+        default = model._system.parameters.get(name)
+        if name in settings:
+            values[name] = _number(name, settings[name])
+        elif name != SCENARIO:
+            has_default = default is not None and default.op == "number"
+            values[name] = default.value if default and has_default else float(middle[name][0])
+    derived = substitute(system.parameters.values(), {parameter(SCENARIO): ZERO})
+    del values[SCENARIO]
+    parameters = dict(zip(system.parameters, derived, strict=True))
+    parameters |= {name: number(value) for name, value in values.items()}
+    problem = replace(study._problem, system=replace(system, parameters=parameters), swept=())
+    chosen: dict[str, float | str] = {"scenario": space.scenarios[0]} if space.scenarios else {}
+    return Point(problem, model._keys().get("name", "the model"), chosen | values)
+
+
+def _number(name: str, value: Any) -> float:
+    if not isinstance(value, Real):
+        raise StudyError(f"the study sweeps '{name}', so give it a number, not {value!r:.60}")
+    return float(value)
+
+
+def _as_study(given: Any) -> Any:
+    if isinstance(given, str | os.PathLike) and Path(given).suffix.lower() == ".toml":
+        return given if "model" in read_toml(Path(given))[0] else {"model": given}
+    is_study = isinstance(given, Study) or (isinstance(given, Mapping) and "model" in given)
+    return given if is_study else {"model": given}

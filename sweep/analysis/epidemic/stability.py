@@ -1,0 +1,155 @@
+"""Equilibria with their local stability, and evidence on their global stability."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from itertools import accumulate, zip_longest
+from operator import mul
+
+import numpy as np
+
+from sweep.analysis.epidemic.point import Point, endemic_states
+from sweep.engine.evaluator import Evaluator
+from sweep.model.expr import Expr, node, parameter
+from sweep.study.problem import Problem
+from sweep.study.times import Times
+from sweep_kernels.pointwise import Array
+
+# The coefficients of a longer characteristic polynomial have lost too many digits.
+_HIGHEST_DEGREE = 12
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    """`eigenvalues` have the largest real part first. A `share` of the starts reach it."""
+
+    kind: str
+    state: Mapping[Expr, float]
+    eigenvalues: np.ndarray
+    share: float = np.nan
+
+    @property
+    def is_stable(self) -> bool:
+        return bool(self.eigenvalues[0].real < 0)
+
+    def routh_hurwitz(self) -> tuple[list[float], list[float]] | None:
+        """The characteristic polynomial's coefficients after the first, and its Hurwitz minors."""
+        if len(self.eigenvalues) > _HIGHEST_DEGREE or not np.isfinite(self.eigenvalues).all():
+            return None
+        coefficients = np.poly(self.eigenvalues).real.tolist()
+        upper, lower = ([Fraction(x) for x in coefficients[start::2]] for start in (0, 1))
+        column = []
+        while lower and lower[0]:
+            column.append(lower[0])
+            pairs = zip_longest(upper[1:], lower[1:], fillvalue=Fraction(0))
+            upper, lower = lower, [a - upper[0] / lower[0] * b for a, b in pairs]
+        minors = [float(minor) for minor in accumulate(column, mul)]
+        return coefficients[1:], minors + [0.0] * bool(lower)
+
+
+def spectrum(matrix: Array) -> np.ndarray:
+    if not np.isfinite(matrix).all():
+        return np.full(len(matrix), np.nan, complex)
+    return np.sort(np.linalg.eigvals(matrix).astype(complex))[::-1]
+
+
+def equilibria(point: Point) -> tuple[list[Equilibrium], bool]:
+    """The disease-free one, then the endemic ones, most infected first; and if the search ended."""
+    epidemic, free = point.epidemic, point.free
+    found = [
+        Equilibrium("disease-free", free, spectrum(point.matrix(epidemic.free_jacobian, free)))
+    ]
+    _, columns, [is_sure] = endemic_states(point.problem, {}, 1)
+    distinct: list[Array] = []
+    for column in columns.T:
+        if not any(np.allclose(column, x, 1e-6, 1e-11 * np.abs(column).max()) for x in distinct):
+            distinct.append(column)
+    states = [dict(zip(epidemic.rates, x.tolist(), strict=True)) for x in distinct]
+    for state in sorted(states, key=lambda state: -sum(state[x] for x in epidemic.hosts)):
+        found.append(
+            Equilibrium("endemic", state, spectrum(point.matrix(epidemic.jacobian, state)))
+        )
+    return found, bool(is_sure)
+
+
+def is_at_rest(point: Point) -> bool:
+    """Whether the disease-free state is an equilibrium, which a stated one need not be."""
+    setting = point.epidemic.setting
+    for rate in point.epidemic.rates.values():
+        terms = point.at([term.value for term in setting.expansion.terms(rate)], point.free)
+        if abs(sum(terms)) > 1e-9 * sum(map(abs, terms)):
+            return False
+    return True
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """Those of Castillo-Chavez, Feng and Huang (2002).
+
+    `h1` is None where it is not decided. `breach` is a state at which H2 fails, for `breached`.
+    """
+
+    h1: bool | None
+    h2: bool
+    breached: Expr | None = None
+    breach: Mapping[Expr, float] | None = None
+
+
+def castillo_chavez(point: Point, samples: Mapping[Expr, Array]) -> Conditions:
+    epidemic, infected = point.epidemic, point.epidemic.setting.infected
+    healthy = {x: row for x, row in epidemic.free_jacobian.items() if x not in infected}
+    attracts = bool((spectrum(point.matrix(healthy, point.free)).real < 0).all())
+    # A linear system is stable globally if it is so locally. A line of equilibria attracts to none.
+    h1 = attracts and not epidemic.is_depleted
+    h1_or_open = None if h1 and not epidemic.is_linear_without_infection else h1
+    linear, loads = (
+        point.matrix(epidemic.invasion, point.free),
+        np.array([samples[x] for x in infected]),
+    )
+    rates = np.array(np.broadcast_arrays(*point.at([epidemic.rates[x] for x in infected], samples)))
+    with np.errstate(all="ignore"):
+        excess = np.nan_to_num((rates - linear @ loads) / (np.abs(linear) @ loads + np.abs(rates)))
+    row, sample = np.unravel_index(excess.argmax(), excess.shape)
+    if excess[row, sample] > 1e-9:
+        breach = {x: float(samples[x][sample]) for x in epidemic.rates}
+        return Conditions(h1_or_open, False, infected[row], breach)
+    return Conditions(h1_or_open, bool((linear - np.diag(np.diag(linear)) >= 0).all()))
+
+
+def with_shares(
+    point: Point, found: Sequence[Equilibrium], samples: Mapping[Expr, Array]
+) -> tuple[list[Equilibrium], float]:
+    """The equilibria with the share of the samples that ends at each, and the time that was run."""
+    epidemic, states = point.epidemic, list(point.epidemic.rates)
+    end = _time_to_settle(found, epidemic.is_depleted)
+    columns = {f"#initial {x.value}": samples[x] for x in states}
+    system = replace(
+        point.problem.system,
+        rates={x.value: rate for x, rate in epidemic.rates.items()},
+        initial={x.value: parameter(name) for x, name in zip(states, columns, strict=True)},
+        nonnegative=tuple(x.value for x in states if x.value in point.problem.system.nonnegative),
+        events=(),
+        held=(),
+    )
+    problem = Problem(system, tuple(columns), Times(0.0, end))
+    count = len(samples[states[0]])
+    ends = np.array(Evaluator(problem, [node("final", x) for x in states])(columns, count).values)
+    reach = np.array([samples[x].max() for x in states])[:, np.newaxis]
+    is_infected = np.isin([x.value for x in states], system.infected)
+    shared, is_open = [], np.ones(count, bool)
+    for equilibrium in sorted(found, key=lambda x: not x.is_stable):
+        target = np.array([equilibrium.state[x] for x in states])[:, np.newaxis]
+        is_near = np.abs(ends - target) <= 1e-3 * np.abs(target) + 1e-7 * reach
+        if equilibrium.kind == "disease-free" and epidemic.is_depleted:
+            is_near = is_near[is_infected]
+        arrives = is_open & is_near.all(axis=0)
+        shared.append(replace(equilibrium, share=float(arrives.mean())))
+        is_open &= ~arrives
+    return sorted(shared, key=lambda x: [id(y.state) for y in found].index(id(x.state))), end
+
+
+def _time_to_settle(found: Sequence[Equilibrium], is_depleted: bool) -> float:
+    """Long enough for the slowest mode to fade, but not so long that a cycle never ends."""
+    rates = np.abs(np.concatenate([x.eigenvalues for x in found]).real)
+    rates = rates[rates > 1e-9 * np.nanmax(rates)] if np.nanmax(rates) > 0 else np.ones(1)
+    return float(min((400 if is_depleted else 40) / rates.min(), 1e6 / rates.max()))

@@ -1,0 +1,67 @@
+"""The findings as plain data. These keys are what `sweep analyze --json` prints."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from sweep.analysis.epidemic.document import Formula
+from sweep.analysis.epidemic.findings import Findings
+from sweep.analysis.epidemic.stability import Equilibrium
+from sweep.model.epidemic.notation import names_of
+from sweep.model.expr import Expr
+
+
+def summary(found: Findings) -> dict[str, Any]:
+    point, turn, conditions = found.point, found.direction, found.conditions
+    new, transitions = (point.matrix(x, point.free).tolist() for x in point.epidemic.linearised)
+    free_formulas = {x: _written(formula) for x, formula in found.free_formulas.items()}
+    return {
+        "model": point.name,
+        "R0": found.r0,
+        "infected": names_of(point.epidemic.setting.infected),
+        "F": new,
+        "V": transitions,
+        "formulas": {name: _written(formula) for name, formula in found.formulas.items()}
+        | {"disease_free": _by_name(free_formulas)},
+        "positivity": _by_name(found.positivity),
+        "populations": [
+            {
+                "states": names_of(x.states),
+                "initial": x.initial,
+                "bound": x.bound,
+                "formula": _written(formula),
+            }
+            for x, formula in found.populations
+        ],
+        "disease_free": _equilibrium(found.equilibria[0]),
+        "endemic": [_equilibrium(x) for x in found.equilibria[1:]],
+        "elasticities": {x.name: x.elasticity for x in found.controls},
+        "thresholds": {
+            x.name: {"value": x.threshold, "dies_out": x.dies_out} for x in found.controls
+        },
+        "bifurcation": turn and vars(turn) | {"direction": turn.name, "bistable": found.bistable},
+        "castillo_chavez": {"H1": conditions.h1, "H2": conditions.h2},
+        "warnings": found.warnings,
+    }
+
+
+def _by_name(values: Mapping[Expr, Any]) -> dict[str, Any]:
+    return {x.value: value for x, value in values.items()}
+
+
+def _written(formula: Formula | None) -> dict[str, str] | None:
+    return (
+        None
+        if formula is None
+        else {"text": " ".join(formula.text.split()), "latex": formula.latex}
+    )
+
+
+def _equilibrium(found: Equilibrium) -> dict[str, Any]:
+    criteria = found.routh_hurwitz()
+    return {
+        "state": _by_name(found.state),
+        "stable": found.is_stable,
+        "eigenvalues": [[x.real, x.imag] for x in found.eigenvalues.tolist()],
+        "routh_hurwitz": criteria and {"coefficients": criteria[0], "minors": criteria[1]},
+        "share_of_starts": found.share,
+    }

@@ -20,6 +20,10 @@ def plot(
     select: Selections = (),
     threshold: float | None = None,
     log: Flag = False,
+    show: str | None = None,
+    scenario: str | None = None,
+    minus: str | None = None,
+    drop_failed: Flag = False,
 ) -> None:
     """Draw the picture that fits an output's dimensions.
 
@@ -34,17 +38,31 @@ def plot(
         select: DIMENSION=VALUE picks a place, such as time=50. Repeat it to pick several.
         threshold: A value to mark, and to centre a map's colours on.
         log: Put the values on a logarithmic scale.
+        show: Something worked out from the output: indices (those that fit the sampling),
+            dominant, ST, S1, S2, prcc, mu_star, mu, sigma, mean or sd. Or from the model:
+            elasticities, or bifurcation, which is along --x and of the states that are named.
+        scenario: Draw this scenario less each other one, draw by draw.
+        minus: With --scenario, the one scenario to subtract.
+        drop_failed: With --show or --scenario, leave out missing values instead of refusing.
     """
     from sweep.report.files import checked_path, replacing
 
     path = checked_path(file, (".png", ".svg", ".pdf"))
 
+    from sweep.cli import plotting
+    from sweep.engine.cube import open_cube
     from sweep.report.canvas import Target, save
     from sweep.report.plot import Options, draw
-    from sweep.report.selection import parse_selection
+    from sweep.report.selection import parse_selection, selected
 
-    options = Options(x, y, hue, parse_selection(select), threshold, log)
-    canvas = draw(Target(), store, outputs, options)
+    plotting.check_options(show, scenario, minus)
+    options = Options(x, y, hue, None, threshold, log)
+    data, names = selected(open_cube(store), parse_selection(select)), outputs
+    if show in plotting.OF_THE_MODEL:
+        data = plotting.of_the_model(data, show, x)
+    elif show or scenario:
+        data, names = plotting.statistic(data, outputs, show, (scenario, minus), drop_failed)
+    canvas = draw(Target(), data, names, options)
     with replacing(path) as draft:
         save(canvas.figure, draft, path.suffix[1:].lower())
     print(f"Wrote {file}")

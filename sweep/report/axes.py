@@ -105,7 +105,7 @@ class _Spaced(MaxNLocator):
     def __call__(self) -> Any:
         axis: Any = self.axis
         room = axis.get_tick_space()
-        self.set_params(nbins=int(np.clip(room, 1, 8)))
+        self.set_params(nbins=int(np.clip(room, 1, 9)))
         if axis.axis_name == "x":
             letters = max(map(len, axis.get_major_formatter().format_ticks(super().__call__())))
             self.set_params(nbins=int(np.clip(_fitting(axis, letters), 1, min(8, room + 1))))
@@ -138,8 +138,8 @@ def levels(scale: Scale) -> list[float]:
     low, high = scale.low, scale.high
     if scale.has_two_slopes:
         centre, side = float(scale.norm.inverse(0.5)), MaxNLocator(5, steps=ROUND_STEPS)
-        sides = [v for v in side.tick_values(low, centre) if scale.norm(v) < 0.45]
-        sides += [v for v in side.tick_values(centre, high) if scale.norm(v) > 0.55]
+        sides = [v for v in side.tick_values(low, centre) if scale.norm(v) < 0.42]
+        sides += [v for v in side.tick_values(centre, high) if scale.norm(v) > 0.58]
         found = sorted([*sides, centre])
     elif isinstance(scale.norm, LogNorm):
         found = RoundLogLocator().tick_values(low, high)

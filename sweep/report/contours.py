@@ -95,6 +95,8 @@ def _spots(ax: Axes, lines: ContourSet) -> Points:
 def _room(ax: Axes, spots: Points, reach: float, taken: list[tuple[Points, float]]) -> Points:
     """How far a label at each spot would be from the edges; negative if it meets anything."""
     room = np.minimum(spots - ax.bbox.min, ax.bbox.max - spots).min(axis=1) - reach
+    # Of equally clear spots, the one nearest the middle.
+    room -= 0.01 * _distances(spots, ax.bbox.get_points().mean(axis=0)[None])
     for centre, other_reach in taken:
         apart = _distances(spots, centre[None]) - reach - other_reach
         room = np.where(apart > 0, room, np.minimum(room, apart))

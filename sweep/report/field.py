@@ -56,6 +56,10 @@ class Field:
     def noting(self, note: str) -> Field:
         return replace(self, notes=(*self.notes, note))
 
+    def noting_gaps(self, share: float) -> Field:
+        note = f"{100 * share:.3g}% of the values are missing and left out"
+        return self.noting(note) if share else self
+
     def with_spans(self, spans: Mapping[str, tuple[xr.DataArray, xr.DataArray]]) -> Field:
         layers = {
             name: end.variable
@@ -95,6 +99,12 @@ def spread(array: xr.DataArray, sizes: Mapping[Any, int]) -> NDArray[Any]:
 
 def ends(span: str) -> tuple[str, str]:
     return f"@low {span}", f"@high {span}"
+
+
+def worst_of_samples(status: xr.DataArray) -> xr.DataArray:
+    """A failure if there is one, or else "not run" if there is that."""
+    highest = status.max("sample")
+    return highest.where(highest > Status.OK.value, status.min("sample"))
 
 
 def evenly(size: int, most: int) -> NDArray[np.intp]:

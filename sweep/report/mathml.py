@@ -21,9 +21,12 @@ _THIN = '<mspace width="0.17em"></mspace>'
 
 
 def formula(given: Any) -> Markup:
-    """An expression or a number. A sum comes in pieces, between which the line may break."""
+    """An expression, a number or a matrix. A sum comes in pieces, so that its line may break."""
+    text = given if isinstance(given, str) else f"{given:.12g}"
     try:
-        tree = parse(given if isinstance(given, str) else f"{given:.12g}", Where())
+        if text.startswith("[["):
+            return _matrix(text)
+        tree = parse(text, Where())
     except StudyError:
         return Markup("<code>{}</code>").format(given)
     if _binding(tree) != _SUM or tree.kind != "chain":
@@ -37,10 +40,10 @@ def derivative(state: str) -> Markup:
     return _math(f"<mfrac>{top}{_row(d, '<mi>t</mi>')}</mfrac>")
 
 
-def matrix(rows: Sequence[Sequence[Any]]) -> Markup:
-    """Of expressions or numbers."""
-    cells = [[_write(parse(str(entry), Where())) for entry in row] for row in rows]
-    return _math(_fenced(_table(cells), "()"))
+def _matrix(text: str) -> Markup:
+    """From [[a, b], [c, d]] with a row on each line."""
+    rows = [parse(f"row({row.strip()[1:-1]})", Where()) for row in text[1:-1].split(",\n")]
+    return _math(_fenced(_table([list(map(_write, row.args)) for row in rows]), "()"))
 
 
 def _math(content: str) -> Markup:

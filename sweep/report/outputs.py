@@ -8,9 +8,10 @@ from dataclasses import replace
 import xarray as xr
 
 from sweep.errors import StudyError
-from sweep.report.field import R0, STATUS, VALUE, Field
+from sweep.report.field import R0, STATUS, VALUE, Field, worst_of_samples
 from sweep.report.labels import OUTPUT, symbol
 from sweep.report.selection import check_names
+from sweep_kernels.status import Status
 
 _CALL = re.compile(r"(\w+)\((.*)\)")
 _OF_ONE = re.compile(r"R0\(\)|(series|bands|final|peak|trough|at)\(Rt\(\)(,[^()]*)?\)")
@@ -47,7 +48,12 @@ def output_field(cube: xr.Dataset, names: Sequence[str]) -> Field:
         threshold=thresholds.pop() if len(thresholds) == 1 else None,
         origin=json.loads(cube.attrs.get("study", "{}")).get("time", {}).get("origin"),
     )
-    return _with_bands(field) if "statistic" in values.dims else field
+    if "statistic" not in values.dims:
+        return field
+    if "status" in cube and "sample" in (status := cube["status"]).dims:
+        field = replace(field, layers=field.layers.assign({STATUS: worst_of_samples(status)}))
+        field = field.noting_gaps(float((status != Status.OK.value).mean()))
+    return _with_bands(field)
 
 
 def together(data: xr.Dataset, names: Sequence[str]) -> xr.DataArray:
@@ -61,10 +67,10 @@ def together(data: xr.Dataset, names: Sequence[str]) -> xr.DataArray:
                 f"'{names[0]}' and '{name}' have different dimensions\nDraw them one at a time."
             )
     if len(names) == 1:
-        return first.astype(float)
+        return first.astype(float, copy=False)
     if OUTPUT in data.coords:
         raise StudyError(f"a parameter is called '{OUTPUT}'\nDraw the outputs one at a time.")
-    return data[list(names)].to_dataarray(OUTPUT).astype(float)
+    return data[list(names)].to_dataarray(OUTPUT).astype(float, copy=False)
 
 
 def _expression(output: xr.DataArray) -> str:

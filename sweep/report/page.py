@@ -11,6 +11,7 @@ import xarray as xr
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
+from sweep.analysis.epidemic import analyze
 from sweep.analysis.indices import fitting_indices
 from sweep.engine.failures import failures
 from sweep.errors import StudyError
@@ -54,7 +55,7 @@ def page(cube: xr.Dataset, store: str) -> str:
         lstrip_blocks=True,
     )
     environment.filters |= {"math": _entry, "rate": mathml.derivative, "brief": _brief}
-    environment.filters |= {"number": labels.number, "count": "{:,}".format}
+    environment.filters |= {"count": "{:,}".format}
     return environment.get_template("page.html").render(
         store=store,
         study=study,
@@ -62,6 +63,7 @@ def page(cube: xr.Dataset, store: str) -> str:
         sizes=cube["status"].sizes,
         tally=tally,
         results=[_result(cube, name) for name in output_names(cube)],
+        analysis=_analysis(study),
         status_map=picture(cube, "status", "The status of the points") if has_map else None,
         versions=json.loads(cube.attrs["versions"]),
         version=version("odesweep"),
@@ -95,8 +97,17 @@ def _indices(cube: xr.Dataset, name: str) -> Picture | str:
     try:
         indices = fitting_indices(cube)(cube, name)
     except StudyError as refusal:
-        return f"No sensitivity indices: {str(refusal).splitlines()[0]}."
+        return f"No sensitivity indices: {str(refusal).splitlines()[0].rstrip(':.')}."
     return picture(indices, None, f"The sensitivity of {name} to the sampled parameters")
+
+
+def _analysis(study: dict[str, Any]) -> dict[str, Any]:
+    try:
+        found = analyze(study)
+    except StudyError as refusal:
+        return {"refusal": str(refusal)}
+    tornado = picture(found, None, "The elasticities of R0") if found.elasticities else None
+    return {"sections": found.sections, "tornado": tornado}
 
 
 def _entry(value: Any) -> Markup | str:
@@ -111,4 +122,4 @@ def _brief(value: Any) -> str:
         shown = value if len(value) <= _MOST_ENTRIES else [*value[:3], "…", value[-1]]
         count = f" ({len(value):,} entries)" * (len(value) > _MOST_ENTRIES)
         return f"[{', '.join(map(_brief, shown))}]{count}"
-    return labels.number(value, 6) if isinstance(value, float) else str(value)
+    return f"{value:.10g}" if isinstance(value, float) else str(value)

@@ -16,6 +16,7 @@ from sweep.errors import StudyError
 from sweep.report import results
 from sweep.report.arrangement import Roles, arrange, thinned
 from sweep.report.bars import draw_bars
+from sweep.report.branches import diagram_field, draw_diagram, is_diagram
 from sweep.report.canvas import Canvas, Target
 from sweep.report.colors import distinct
 from sweep.report.curves import draw_curves
@@ -95,17 +96,18 @@ def draw(target: Target, data: Any, name: str | Sequence[str] | None, options: O
     if (names or list(data)) == ["status"] and "status" in data:
         return draw_statuses(target, data["status"], options.x, options.y)
     field = _field(data, names)
+    if options.threshold is not None:
+        field = replace(field, threshold=float(options.threshold))
+    if is_diagram(data):
+        return draw_diagram(target, _scaled(field, options), data, options.x)
     roles = arrange(field, options.x, options.y, options.hue)
     is_of_indices = results.is_result(data) and "parameter" in roles.panels
     if results.DOMINANT in names and results.DOMINANT not in data:
         return _draw_dominant(target, field, options)
     if is_of_indices and roles.kind == "map" and not names:
         return _draw_dominant(target, field, options)
-    if options.threshold is not None:
-        field = replace(field, threshold=float(options.threshold))
     field, roles = thinned(field, roles)
-    field = loaded(_positive(field) if options.log else field, roles)
-    return _PICTURES[roles.kind](target, field, roles)
+    return _PICTURES[roles.kind](target, _scaled(loaded(field, roles), options), roles)
 
 
 def _names(name: Any) -> list[str]:
@@ -123,6 +125,8 @@ def _dataset(data: Any) -> xr.Dataset:
     if isinstance(data, xr.DataArray):
         is_named = isinstance(data.name, str) and data.name not in data.coords
         return data.to_dataset(name=data.name if is_named else "values")
+    if hasattr(data, "elasticities") and not isinstance(data, xr.Dataset):
+        return results.elasticities(data.elasticities)
     if not isinstance(data, xr.Dataset) or not data.data_vars:
         raise StudyError(
             f"cannot draw {data!r:.60}\nPass what sweep.run or an analysis returns, or a store."
@@ -131,6 +135,8 @@ def _dataset(data: Any) -> xr.Dataset:
 
 
 def _field(data: xr.Dataset, names: list[str]) -> Field:
+    if is_diagram(data):
+        return diagram_field(data, names)
     if results.is_result(data):
         return results.result_field(data, names)
     if len(names) == 1 and names[0] not in data and re.search("[<>=≤≥≠]", names[0]):
@@ -143,12 +149,15 @@ def _probability(cube: xr.Dataset, condition: str) -> Field:
 
     result = probability(cube, condition, drop_failed=True)
     field = results.result_field(result, [])
-    share = 100 - 100 * float(result["n"].mean()) / cube.sizes["sample"]
-    return field.noting(f"{share:.3g}% of the values are missing and left out") if share else field
+    return field.noting_gaps(1 - float(result["n"].mean()) / cube.sizes["sample"])
 
 
-def _positive(field: Field) -> Field:
+def _scaled(field: Field, options: Options) -> Field:
     """What is not above zero has no place on a logarithmic scale."""
+    if not options.log:
+        return field
+    if share := 100 * float((field.values <= 0).mean()):
+        field = field.noting(f"{share:.3g}% of the values are 0 or less, and off this scale")
     layers = field.layers.assign({VALUE: field.values.where(field.values > 0)})
     threshold = field.threshold if field.threshold and field.threshold > 0 else None
     return replace(field, layers=layers, threshold=threshold, log=True)

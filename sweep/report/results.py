@@ -1,6 +1,6 @@
-"""The Datasets of the statistics over `sample` as fields."""
+"""Indices, summaries and probabilities as fields."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +14,14 @@ from sweep.report.selection import check_names
 
 DOMINANT = "dominant"
 # What is drawn unless a variable is named; the first of each ranks the parameters.
-_USUAL = (("ST", "S1"), ("prcc",), ("mu_star", "sigma"), ("probability",), ("mean",))
+_USUAL = (
+    ("ST", "S1"),
+    ("prcc",),
+    ("mu_star", "sigma"),
+    ("probability",),
+    ("mean",),
+    ("elasticity",),
+)
 _WORDS = {
     "ST": "total index",
     "S1": "first-order index",
@@ -29,6 +36,14 @@ _LIMITS = dict.fromkeys(("ST", "S1", "probability"), (0.0, 1.0)) | {"prcc": (-1.
 
 def is_result(data: xr.Dataset) -> bool:
     return "output" in data.attrs and any(usual[0] in data for usual in _USUAL)
+
+
+def elasticities(of_r0: Mapping[str, float]) -> xr.Dataset:
+    """An analysis's elasticities in the form of the other indices."""
+    if not of_r0:
+        raise StudyError("R0 depends on no parameter, so it has no elasticities to draw")
+    values = {"elasticity": ("parameter", list(of_r0.values()))}
+    return xr.Dataset(values, {"parameter": list(of_r0)}, {"output": "R0"})
 
 
 def result_field(result: xr.Dataset, names: Sequence[str]) -> Field:
@@ -82,7 +97,11 @@ def _label(names: Sequence[str], output: str) -> str:
 
 def _threshold(name: str, output: str) -> float | None:
     is_difference = ": " in output and name in ("mean", "quantiles")
-    return 0.0 if is_difference or name in ("prcc", "mu") else {"probability": 0.5}.get(name)
+    return (
+        0.0
+        if is_difference or name in ("prcc", "mu", "elasticity")
+        else {"probability": 0.5}.get(name)
+    )
 
 
 def _bands(result: xr.Dataset) -> dict[str, tuple[xr.DataArray, xr.DataArray]]:

@@ -8,9 +8,8 @@ import numpy as np
 import xarray as xr
 
 from sweep.report.arrangement import Roles
-from sweep.report.field import R0, STATUS, VALUE, Field, evenly
+from sweep.report.field import R0, STATUS, VALUE, Field, evenly, worst_of_samples
 from sweep.report.outputs import BANDS
-from sweep_kernels.status import Status
 
 _MOST_VALUES = 2**24
 _FEWEST_DRAWS = 1000
@@ -28,7 +27,7 @@ def loaded(field: Field, roles: Roles) -> Field:
     field = _some_draws(field, roles)
     if roles.kind == "scatter":
         return field
-    field = _noting_gaps(field, int((~np.isfinite(field.values)).sum()))
+    field = field.noting_gaps(float((~np.isfinite(field.values)).mean()))
     return _bands(field) if roles.kind == "curves" else field
 
 
@@ -46,7 +45,7 @@ def _mean(field: Field) -> Field:
     count = known.sum("sample")
     mean = field.values.where(known, 0).sum("sample") / count.where(count > 0)
     layers = _without_samples(field).assign({VALUE: mean, "@known": count}).compute()
-    field = _noting_gaps(field, field.values.size - int(layers["@known"].sum()))
+    field = field.noting_gaps(1 - int(layers["@known"].sum()) / field.values.size)
     return replace(field, layers=layers, centre="mean")
 
 
@@ -64,13 +63,4 @@ def _without_samples(field: Field) -> xr.Dataset:
     layers = field.layers.drop_dims("sample")
     if STATUS not in field.layers:
         return layers
-    status = field.layers[STATUS]
-    worst = status.max("sample")
-    return layers.assign({STATUS: worst.where(worst > Status.OK, status.min("sample"))})
-
-
-def _noting_gaps(field: Field, missing: int) -> Field:
-    if not missing:
-        return field
-    share = 100 * missing / field.values.size
-    return field.noting(f"{share:.3g}% of the values are missing and left out")
+    return layers.assign({STATUS: worst_of_samples(field.layers[STATUS])})

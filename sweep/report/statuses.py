@@ -97,6 +97,8 @@ def _draw_draws(target: Target, field: Field, x: str | None, y: str | None) -> C
     y = y or next((name for name in names if name != x), None)
     merged = [dim for dim in field.sizes if dim != "sample"]
     field = _noting_merged(replace(field, layers=drawn.assign({VALUE: ("sample", ranks)})), merged)
+    if drawn[x].isnull().any():
+        field = field.noting("draws that have not run have no place yet")
     canvas = Canvas(target, field, (), MAP_SIZE if y else CHART_SIZE)
     [ax], present = canvas.axes, np.unique(ranks)
     across = drawn[x].values

@@ -90,6 +90,13 @@ def test_stored_bands_are_drawn_from_their_quantiles():
     assert sweep.plot(bands, select={"statistic": "sd"}).lines[0].get_ydata().tolist() == [1, 1]
 
 
+def test_stored_bands_say_what_they_lack():
+    bands = xr.DataArray([[np.nan, np.nan]], {"statistic": ["mean"], "time": [0, 1]})
+    ax = sweep.plot(xr.Dataset({"b": bands, "status": ("sample", [1, 1, 1, 0])}))
+    assert "25% of the values are missing" in ax.get_title()
+    assert legend(ax) == ["not run"]
+
+
 def test_a_histogram_holds_the_share_of_all_the_samples():
     ax = sweep.plot(xr.DataArray([1, 1, 3, np.nan], dims="sample"))
     shares, edges, _ = ax.patches[0].get_data()
@@ -130,3 +137,9 @@ def test_a_logarithmic_scale_leaves_out_what_is_not_positive():
     ax = sweep.plot(xr.DataArray([0, 1, 10], {"k": [1, 2, 3]}), log=True)
     assert ax.get_yscale() == "log"
     np.testing.assert_array_equal(ax.lines[0].get_ydata(), [np.nan, 1, 10])
+    assert "33.3% of the values are 0 or less" in ax.get_title()
+
+
+def test_a_logarithmic_scale_does_not_move_the_median():
+    draws = xr.DataArray([[0, 0, 1, 10, 100]] * 2, {"k": [1, 2]}, ["k", "sample"])
+    assert sweep.plot(draws, log=True).lines[0].get_ydata().tolist() == [1, 1]

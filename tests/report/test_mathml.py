@@ -39,6 +39,7 @@ def read(markup):
         ("sum(C[i, j] + 1 for j in age)", "∑j∈age(C_i,j+1)"),
         ("x['<b>']", "x_'<b>'"),
         (-1e-9, "−10^[−9]"),
+        ("[[a, min(b, c)],\n  [C[i, j], 0]]", "(amin(b,c)C_i,j0)"),
         ("<b>", "<b>"),
     ],
 )

@@ -9,7 +9,7 @@ import queue
 import time
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -51,15 +51,16 @@ def connect(address: str) -> Iterator[Client]:
             f"cannot connect to the scheduler at {address}: {error}\n"
             "An address looks like tcp://host:8786; tls:// needs certificates in Dask's settings."
         ) from error
-    try:
-        yield client
-    finally:
-        # A client that is closed while it looks for a lost scheduler logs a traceback.
-        logger = logging.getLogger("distributed.client")
-        logger.disabled, was_disabled = True, logger.disabled
-        with suppress(OSError):
-            client.close(timeout=2)
-        logger.disabled = was_disabled
+    with ExitStack() as restore:
+        # These log tracebacks when the scheduler is lost, which the run reports in one line.
+        for logger in map(logging.getLogger, ("distributed", "distributed.client")):
+            restore.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL)
+        try:
+            yield client
+        finally:
+            with suppress(OSError):
+                client.close(timeout=2)
 
 
 def check_versions(client: Client) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from math import inf
+from math import comb, inf
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,8 @@ STEPPERS = {
     "dop853": Stepper("sweep_kernels.steppers.explicit:DOP853_TEMPLATE", 16, 7, 8),
     "stiff": Stepper("sweep_kernels.steppers.rosenbrock:TEMPLATE", 9, 4, 5, is_implicit=True),
 }
+_TAYLOR = "sweep_kernels.steppers.taylor:TEMPLATE"
+_HIGHEST_WINDOW_DEGREE = 7
 # By default, states are followed to this share of the smallest initial value.
 DEFAULT_DEPTH = 1e-6
 
@@ -38,7 +40,8 @@ class Ode:
     moments: Sequence[int] = ()
     nonnegative: Sequence[int] = ()
     jacobian_entries: Sequence[int] = ()
-    curved_extremes: Sequence[int] = ()
+    has_curved_extremes: bool = True
+    has_raw_kinks: bool = False
     curved_guards: Sequence[int] = ()
 
 
@@ -72,16 +75,21 @@ class Trajectories(NamedTuple):
 
 class Integrator:
     def __init__(self, ode: Ode, method: str, settings: Settings, width: int | None = None) -> None:
-        self._ode, self._stepper, self._settings = ode, STEPPERS[method], settings
+        self._ode, self._settings = ode, settings
         self._sizes = {name: len(program.results) for name, program in ode.programs.items()}
+        order = self._sizes["taylor"] // self._sizes["rate"]
+        self._stepper = STEPPERS.get(method) or Stepper(_TAYLOR, order, order, order + 1)
         self._width = width or _width_for(self._sizes["rate"])
         self._saved = np.array([*settings.saved, *[inf] * self._width])
         stepper = self._stepper
+        window_degree = min(stepper.degree, _HIGHEST_WINDOW_DEGREE)
         method_constants = Method.define(
             stages=stepper.stages,
             degree=stepper.degree,
             error_order=stepper.error_order,
-            **window_tables(stepper.degree),
+            window_degree=window_degree,
+            inverse_binomials=[1 / comb(stepper.degree, k) for k in range(stepper.degree + 1)],
+            **window_tables(window_degree),
         )
         self.recipe = Recipe(
             ("sweep_kernels.driver.loop:TEMPLATE", stepper.template),
@@ -98,7 +106,7 @@ class Integrator:
             **{name: value for name, value in vars(ode).items() if name != "programs"},
             **{name: sizes[name] for name in ("finals", "extremes", "guards", "series")},
             states=sizes["rate"],
-            scratch=max(sizes.values()) + ode.columns + 2,
+            scratch=max(size for name, size in sizes.items() if name != "taylor") + ode.columns + 2,
             dense_states=range(sizes["rate"]) if sizes["guards"] else sorted(observed),
             extreme_states=states["extremes"],
             guard_states=states["guards"],

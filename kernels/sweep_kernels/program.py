@@ -6,7 +6,7 @@ lane to lane, `shared` are plain numbers, and result i goes to `out[i]`, which o
 
 import operator
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
@@ -17,11 +17,12 @@ from llvmlite import ir
 from sweep_kernels import elementary, lanes
 from sweep_kernels.compiler.markers import primitive
 from sweep_kernels.lanes import POINTER, Lanes, Mask, call_function, emitting, equal, fma, where
-from sweep_kernels.memory import Numbers, Rows, gather
+from sweep_kernels.memory import ALIGNMENT, Numbers, Rows, gather
 
 # A program of more instructions than this is called, not copied into each stage.
 _LONGEST_INLINED = 400
 _LARGEST_MULTIPLIED_POWER = 4
+_LATENCIES = {"add": 3, "sub": 3, "mul": 2, "div": 18}
 
 
 class Instruction(NamedTuple):
@@ -116,7 +117,12 @@ def emit_programs(programs: Mapping[str, Program], width: int) -> str:
             _Emitter(program, *function.args).emit()
         builder.ret_void()
         length = sum(len(block.instructions) for block in function.blocks)
-        function.attributes.add("alwaysinline" if length <= _LONGEST_INLINED else "noinline")
+        if length <= _LONGEST_INLINED:
+            function.attributes.add("alwaysinline")
+        else:
+            function.attributes.add("noinline")
+            # Otherwise each spilled register straddles two cache lines.
+            function.attributes.alignstack = ALIGNMENT
     return str(module)
 
 
@@ -126,16 +132,16 @@ class _Emitter:
         self.time, self.shared = Lanes(args[0]), Numbers(args[3])
         self.states, self.slots, self.out = Rows(args[1]), Rows(args[2]), Rows(args[4])
         self.uses = Counter([*program.results, *(a for step in self.steps for a in step.args)])
-        self.values: list[Lanes] = []
+        self.values: dict[int, Lanes] = {}
 
     def emit(self) -> None:
         destinations: dict[int, list[int]] = {}
         for index, position in enumerate(self.program.results):
             destinations.setdefault(position, []).append(index)
-        for position, step in enumerate(self.steps):
-            self.values.append(self._value(step))
+        for position in _most_urgent_first(self.steps):
+            self.values[position] = self._value(self.steps[position])
             for index in destinations.get(position, ()):
-                self.out[index] = self.values[-1]
+                self.out[index] = self.values[position]
 
     def _value(self, step: Instruction) -> Lanes:
         args = [self.values[arg] for arg in step.args]
@@ -176,6 +182,16 @@ class _Emitter:
         step = self.steps[position]
         is_lone = step.op == "mul" and self.uses[position] == 1
         return [self.values[arg] for arg in step.args] if is_lone else []
+
+
+def _most_urgent_first(steps: Sequence[Instruction]) -> list[int]:
+    """By the time from each instruction to the end, which interleaves independent chains."""
+    remaining = [0] * len(steps)
+    for position in reversed(range(len(steps))):
+        for arg in steps[position].args:
+            latency = _LATENCIES.get(steps[arg].op, 1)
+            remaining[arg] = max(remaining[arg], remaining[position] + latency)
+    return sorted(range(len(steps)), key=lambda position: -remaining[position])
 
 
 def _fixed_power(x: Lanes, exponent: float) -> Lanes:

@@ -1,9 +1,9 @@
 """The `sweep` command. Each subcommand is a thin module that imports the library when it runs."""
 
+import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.util import find_spec
 
 from cyclopts import App, CycloptsError
 
@@ -30,8 +30,7 @@ def _application() -> App:
         result_action="return_value",
     )
     for position, name in enumerate(_COMMANDS):
-        if find_spec(f"sweep.cli.{name}"):
-            app.command(getattr(import_module(f"sweep.cli.{name}"), name), sort_key=position)
+        app.command(getattr(import_module(f"sweep.cli.{name}"), name), sort_key=position)
     return app
 
 
@@ -44,4 +43,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 2
     except RunError as error:
         print(error, file=sys.stderr)
+        return 1
+    except BrokenPipeError:
+        # The reader, such as `head`, has had enough. Python would complain again on closing.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1

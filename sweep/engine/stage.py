@@ -14,7 +14,7 @@ from sweep_kernels.pointwise import Array, Pointwise
 from sweep_kernels.status import Status
 
 Bytes = NDArray[np.uint8]
-METHODS = ("none", "rk45", "dop853", "stiff")
+METHODS = ("none", "rk45", "dop853", "stiff", "taylor")
 
 
 class Stopped(Exception):

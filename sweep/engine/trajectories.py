@@ -10,8 +10,9 @@ from sweep.engine.lowering.ode import Lowered, Lowering, Reading
 from sweep.engine.stage import METHODS, Bytes, Results, Stopped
 from sweep.model.expr import Expr
 from sweep.study.problem import Problem
+from sweep.study.schema import Solver
 from sweep_kernels.driver.frame import STIFF
-from sweep_kernels.integrate import STEPPERS, Integrator, Settings, Trajectories
+from sweep_kernels.integrate import Integrator, Settings, Trajectories
 from sweep_kernels.pointwise import Array
 from sweep_kernels.status import Status
 
@@ -26,18 +27,39 @@ OPS = (
     "first_time",
     "time_while",
 )
-# Below this tolerance the longer steps of DOP853 outweigh its extra stages.
-_HIGH_ORDER_BELOW = 1e-7
+# Below this tolerance longer steps outweigh the cost of a higher order.
+_TIGHT = 1e-7
+# Past this many operations a Taylor step is no faster, and slow to compile.
+_LARGEST_TAYLOR_STEP = 4000
 _FOR_THE_STIFF_METHOD = (STIFF, Status.STEP_LIMIT, Status.STEP_TOO_SMALL)
+
+
+def _taylor_order(rtol: float) -> int:
+    return 14 if rtol < _TIGHT else 10
+
+
+def _plan(solver: Solver, lowering: Lowering) -> list[tuple[str, tuple[float, ...]]]:
+    """The methods in turn, each with the statuses of the points that it takes over."""
+    if solver.method != "auto":
+        return [(solver.method, ())]
+    is_tight, expansion = solver.rtol < _TIGHT, lowering.expansion
+    runge_kutta, stiff = "dop853" if is_tight else "rk45", ("stiff", _FOR_THE_STIFF_METHOD)
+    if (
+        expansion.is_possible
+        and expansion.size(_taylor_order(solver.rtol)) <= _LARGEST_TAYLOR_STEP
+        # Long steps are of no use where switches cut them short.
+        and (is_tight or not lowering.switches_often)
+    ):
+        # High derivatives can overflow, or not exist, where the rate itself is fine.
+        return [("taylor", ()), (runge_kutta, (Status.NOT_FINITE,)), stiff]
+    return [(runge_kutta, ()), stiff]
 
 
 class TrajectoryStage:
     def __init__(self, problem: Problem, nodes: Sequence[Expr]) -> None:
         self._problem, self._solver = problem, problem.solver
         self._lowering = Lowering(problem, nodes)
-        self._is_auto = problem.solver.method == "auto"
-        explicit = "dop853" if problem.solver.rtol < _HIGH_ORDER_BELOW else "rk45"
-        self._method = explicit if self._is_auto else problem.solver.method
+        (self._method, _), *self._fallbacks = _plan(problem.solver, self._lowering)
         self._integrators: dict[tuple[str, float | None], tuple[Integrator, Lowered]] = {}
         self._lock = threading.Lock()
 
@@ -50,9 +72,12 @@ class TrajectoryStage:
             if (method, atol) not in self._integrators:
                 times, solver = self._problem.times, self._solver
                 assert times is not None
-                lowered = self._lowering.lower(with_jacobian=STEPPERS[method].is_implicit)
+                lowered = self._lowering.lower(
+                    with_jacobian=method == "stiff",
+                    taylor_order=_taylor_order(solver.rtol) if method == "taylor" else 0,
+                )
                 # An implicit step costs more by about the square of the number of states.
-                worth = 500 + lowered.ode.dynamic**2 / 2 if self._is_auto else inf
+                worth = 500 + lowered.ode.dynamic**2 / 2 if self._fallbacks else inf
                 settings = Settings(
                     times.start, times.end, solver.rtol, atol, solver.max_steps, worth, times.saved
                 )
@@ -75,9 +100,11 @@ class TrajectoryStage:
     ) -> Results:
         results = self._run(self._method, atol, columns, count, stop)
         failed = np.flatnonzero(results.status != Status.OK)
-        hard = failed[np.isin(results.status[failed], _FOR_THE_STIFF_METHOD)]
-        if self._is_auto and len(hard):
-            _merge(results, hard, self._run("stiff", atol, _rows(columns, hard), len(hard), stop))
+        for method, statuses in self._fallbacks if len(failed) else ():
+            if len(hard := failed[np.isin(results.status[failed], statuses)]):
+                _merge(
+                    results, hard, self._run(method, atol, _rows(columns, hard), len(hard), stop)
+                )
         return results
 
     def _run(

@@ -85,6 +85,8 @@ def plain(value: Any, depth: int = 0) -> Any:
         return value
     if depth > MAX_NESTING:
         raise StudyError(f"lists and tables are nested more than {MAX_NESTING} deep")
+    if hasattr(value, "columns") or hasattr(value, "data_vars"):
+        return value
     if isinstance(value, Mapping):
         return {key: plain(item, depth + 1) for key, item in value.items()}
     if isinstance(value, range) and value[MAX_RANGE:]:
@@ -93,7 +95,7 @@ def plain(value: Any, depth: int = 0) -> Any:
         return [plain(item, depth + 1) for item in value]
     if isinstance(value, os.PathLike):
         return os.fspath(value)
-    if hasattr(value, "columns") or hasattr(value, "data_vars") or not hasattr(value, "__array__"):
+    if not hasattr(value, "__array__"):
         return value
     array = np.asarray(value)
     items = (array.astype("datetime64[us]") if array.dtype.kind == "M" else array).tolist()

@@ -7,7 +7,8 @@ from scipy.integrate import solve_ivp
 
 import sweep
 
-METHODS = ("rk45", "dop853", "stiff")
+# "auto" starts with the Taylor method wherever that applies.
+METHODS = ("auto", "rk45", "dop853", "stiff")
 
 
 def solve(equations, end, outputs, *, time=None, grid=None, solver=None, **model):

@@ -9,7 +9,7 @@ def event(when, **assignments):
     return {"when": when, "set": assignments}
 
 
-@pytest.mark.parametrize("method", ["auto", *METHODS[1:]])
+@pytest.mark.parametrize("method", METHODS)
 def test_a_policy_that_reacts(method):
     model = sir(
         "beta * (1 - 0.8 * closed) * S * I / 1e4",

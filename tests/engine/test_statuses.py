@@ -92,7 +92,7 @@ def test_nan_in_a_trial_step(method):
     assert y == approx(0.0025, abs=3e-7)
 
 
-@pytest.mark.parametrize("method", ["auto", *METHODS])
+@pytest.mark.parametrize("method", METHODS)
 def test_one_bad_point_leaves_the_others_alone(method):
     grid = {"y0": [0.1, 2, nan, np.inf]}
     cube = solve(
@@ -151,7 +151,7 @@ def test_a_stiff_corner():
     assert cube.end.values == approx(cos(10), abs=2e-6)
     assert abs(cube.curve - np.cos(cube.time)).max() < 1e-5
     assert cube.low.values == approx(-1, abs=1e-5)
-    assert cube.solver_method[[0, -1]].values.tolist() == [1, 3]
+    assert cube.solver_method[[0, -1]].values.tolist() == [4, 3]
     assert cube.solver_steps.max() < 1500
 
 

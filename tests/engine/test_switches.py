@@ -10,7 +10,7 @@ from scipy.special import i0e
 from tests.engine.solving import METHODS, point, reference, sir, solve, statuses, value
 
 every_method = pytest.mark.parametrize(
-    "solver", [{"method": name} for name in METHODS], ids=METHODS
+    "solver", [*({"method": name} for name in METHODS), {"rtol": 1e-9}], ids=[*METHODS, "tight"]
 )
 
 

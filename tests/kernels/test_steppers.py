@@ -25,6 +25,12 @@ def fitted_order(method, steps, error_of):
     return np.polyfit(np.log(steps), np.log(errors), 1)[0]
 
 
+def inside_steps(error):
+    """What is left after the error at the ends of each step is taken out."""
+    places = np.arange(len(error))
+    return abs(error - np.interp(places, places[::8], error[::8])).max()
+
+
 STEPS = {"rk45": [1 / 16, 1 / 32, 1 / 64], "dop853": [1 / 2, 1 / 4, 1 / 8]}
 STEPS["stiff"] = STEPS["rk45"]
 
@@ -37,12 +43,15 @@ def test_the_order_of_the_step(method, order):
 
 @pytest.mark.parametrize(("method", "order"), [("rk45", 4), ("dop853", 7), ("stiff", 4)])
 def test_the_order_of_the_dense_output(method, order):
-    def inside_steps(error):
-        """What is left after the error at the ends of each step is taken out."""
-        places = np.arange(len(error))
-        return abs(error - np.interp(places, places[::8], error[::8])).max()
-
     assert fitted_order(method, STEPS[method], inside_steps) == pytest.approx(order + 1, abs=0.4)
+
+
+def test_the_order_of_the_taylor_method(monkeypatch):
+    # At the orders in use, the error reaches round-off before it reaches its asymptote.
+    monkeypatch.setattr("sweep.engine.trajectories._taylor_order", lambda rtol: 7)
+    steps = [1 / 8, 1 / 12, 1 / 16]
+    assert fitted_order("auto", steps, lambda e: abs(e[::8]).max()) == pytest.approx(7, abs=0.4)
+    assert fitted_order("auto", steps, inside_steps) == pytest.approx(8, abs=0.4)
 
 
 def test_a_misprinted_tableau_is_refused():

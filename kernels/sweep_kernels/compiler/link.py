@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import ctypes
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import lru_cache
 from importlib import import_module
@@ -64,14 +65,28 @@ def load_kernel(recipe: Recipe) -> Kernel:
 @lru_cache(maxsize=64)
 def _load(recipe: Recipe) -> Kernel:
     def build() -> bytes:
-        return bytes(recipe.target.machine().emit_object(_optimised(recipe)))
+        with _in_program_order():
+            return bytes(recipe.target.machine().emit_object(_optimised(recipe)))
 
     return Kernel(cached(repr(recipe), build), recipe.target)
 
 
 def assembly(recipe: Recipe) -> str:
-    with _lock:
+    with _lock, _in_program_order():
         return str(recipe.target.machine().emit_assembly(_optimised(recipe)))
+
+
+@contextmanager
+def _in_program_order() -> Iterator[None]:
+    """To save registers, LLVM's scheduler would run the halves of a vector one after the other.
+
+    They are there to hide each other's latency. The option is global, so it is put back.
+    """
+    llvm.set_option("", "-enable-misched=false")
+    try:
+        yield
+    finally:
+        llvm.set_option("", "-enable-misched=true")
 
 
 def _optimised(recipe: Recipe) -> Any:

@@ -25,21 +25,21 @@ from sweep_kernels.lanes import (
 TINY = 1e-300
 # The error of a step that gave NaN.
 HUGE_ERROR = 60.0
-_LOG2_TARGET = -0.75
+_LOG2_TARGET, _LOG2_SMALL_ERROR = -1.25, -10.0
 _LOG2_SHRINK, _LOG2_GROWTH = -2.5, 3.25
 _STRETCH = 1.02
 
 
 @primitive
 def no_error() -> Bits:
-    return Bits.of(-(60 << 52))
+    return Bits.of(-(1000 << 52))
 
 
 @primitive
 def as_log2(ratio: Bits) -> Lanes:
     """From a difference of bit patterns of at least `no_error`, keeping its sign."""
     shifted = (ratio - no_error()) >> 12
-    return from_bits(shifted + bits_of(2.0**12)) - (2.0**12 + 60)
+    return from_bits(shifted + bits_of(2.0**12)) - (2.0**12 + 1000)
 
 
 @primitive
@@ -93,7 +93,10 @@ def plan_step(w: Frame) -> None:
 
 @routine
 def choose_next_step(w: Frame) -> None:
-    change = (_LOG2_TARGET - w.error) * (1.0 / method.error_order)
+    """Gustafsson's PI controller, which avoids most refusals at the edge of stability."""
+    miss = _LOG2_TARGET - w.error
+    last_miss = _LOG2_TARGET - larger(smaller(w.last_error, 0.0), _LOG2_SMALL_ERROR)
+    change = where(w.error > 0.0, miss, 0.7 * miss - 0.4 * last_miss) * (1.0 / method.error_order)
     # No growth straight after a refusal.
     ceiling = where(w.last_error > 0.0, 0.0, _LOG2_GROWTH)
     h = w.h * rough_exp2(smaller(larger(change, _LOG2_SHRINK), ceiling))

@@ -53,8 +53,9 @@ class Shape(Constants):
     moment_states: Indices
     series_states: Indices
     series_slots: Indices
-    curved_extremes: Indices  # 0 for each that is linear in time and the states, otherwise 1
-    curved_guards: Indices
+    has_curved_extremes: bool  # whether any is not a linear function of the states alone
+    curved_guards: Indices  # 0 for each that is linear in time and the states, otherwise 1
+    has_raw_kinks: bool  # whether the rate can have a kink inside a step
     watches_floor: bool
     is_careful: bool  # whether relative control has no floor
 
@@ -62,10 +63,12 @@ class Shape(Constants):
 class Method(Constants):
     stages: int
     degree: int  # of the dense output
+    window_degree: int  # of the polynomials that `windows` fits
     error_order: float  # the power of the step in the error estimate
     nodes: Numbers  # where a window is sampled
-    to_bernstein: Numbers  # (degree + 1, degree + 1), from samples
+    to_bernstein: Numbers  # square, from samples
     to_powers: Numbers
+    inverse_binomials: Numbers  # of `degree`
     to_top_term: Numbers  # from samples to the last Chebyshev coefficient
 
 
@@ -74,9 +77,11 @@ shape, method = Shape(None), Method(None)
 start = caller("start")  # columns -> states, slots, the lowest level that matters
 rate = caller("rate")
 jacobian = caller("jacobian")  # -> the entries that are not zero, then d(rate)/dt
+taylor = caller("taylor")  # -> (states, order) coefficients of h, h² and so on
 settle = caller("settle")  # -> states, mutable slots, whether an event fired
 guards = caller("guards")  # none is negative until something switches
 extremes = caller("extremes")
+extreme_changes = caller("extreme_changes")  # of the linear ones, from changes of the states
 moments = caller("moments")
 series = caller("series")
 finals = caller("finals")
@@ -111,11 +116,12 @@ class Frame(Locals):
 
     y_stage: Rows
     k: Rows
-    dense: Rows  # (states, degree): y(t + θh) = y + θ dense[0] + θ² dense[1] + ...
+    dense: Rows  # (degree, states): y(t + θh) = y + θ dense[0] + θ² dense[1] + ...
     y_between: Rows
     out: Rows
     samples: Rows
     bernstein: Rows
+    powers: Rows
     weights: Rows
     one_lane: Rows
 
@@ -133,7 +139,7 @@ class Frame(Locals):
 def new_frame() -> Frame:
     builder = site().builder
     with builder.goto_entry_block():
-        n, points = shape.states, builder.add(method.degree, INT(1))
+        n, points = shape.states, builder.add(method.window_degree, INT(1))
         return Frame.allocate(
             dict.fromkeys(("y", "f", "y_new", "f_new", "y_stage", "y_between"), (n,))
             | dict.fromkeys(("best", "best_time"), (shape.extremes,))
@@ -143,7 +149,8 @@ def new_frame() -> Frame:
                 "dense": (n, method.degree),
                 "out": (shape.scratch,),
                 "samples": (points, builder.add(shape.extremes, shape.guards)),
-                "bernstein": (points,),
+                "bernstein": (builder.add(method.degree, INT(1)),),
+                "powers": (method.degree, shape.extremes),
                 "weights": (shape.guards,),
                 "at_moment": (shape.moments.__len__(),),
             }

@@ -3,6 +3,7 @@
 from sweep_kernels.compiler.link import ENTRY
 from sweep_kernels.compiler.markers import routine
 from sweep_kernels.driver.control import choose_next_step, plan_step, shortest_step
+from sweep_kernels.driver.extremes import observe_extremes, observe_instant
 from sweep_kernels.driver.frame import (
     OK,
     STOP,
@@ -15,8 +16,6 @@ from sweep_kernels.driver.frame import (
     shape,
 )
 from sweep_kernels.driver.observers import (
-    observe_extremes,
-    observe_instant,
     observe_moments,
     observe_series,
     passes_moment,

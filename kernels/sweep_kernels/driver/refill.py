@@ -8,6 +8,7 @@ from math import inf, nan
 
 from sweep_kernels.compiler.markers import routine
 from sweep_kernels.driver.control import TINY, first_step
+from sweep_kernels.driver.extremes import observe_instant
 from sweep_kernels.driver.frame import (
     NEGATIVE,
     OK,
@@ -19,7 +20,7 @@ from sweep_kernels.driver.frame import (
     shape,
     start,
 )
-from sweep_kernels.driver.observers import observe_end, observe_instant
+from sweep_kernels.driver.observers import observe_end
 from sweep_kernels.driver.switches import cross
 from sweep_kernels.lanes import (
     Lanes,

@@ -47,7 +47,8 @@ def refuse_negative(w: Frame) -> None:
     for j in range(len(shape.nonnegative)):
         i = shape.nonnegative[j]
         # A dip and recovery within the step would take the tangent below zero by halfway.
-        lowest = smaller(smaller(fma(0.5 * h, w.f[i], w.y[i]), w.y_new[i]), lowest)
+        tangent = where(w.f_new[i] > 0.0, fma(0.5 * h, w.f[i], w.y[i]), 0.0)
+        lowest = smaller(smaller(tangent, w.y_new[i]), lowest)
     w.dipped = everywhere(False)
     suspects = w.accepted & (lowest < -w.atol)
     if not any_lane(suspects):

@@ -49,7 +49,7 @@ def cut_at_first_switch(w: Frame) -> None:
     windows = 0
     while any_lane(searching):
         windows += 1
-        for index in range(method.degree + 1):
+        for index in range(method.window_degree + 1):
             time = interpolate(w, node(low, high, index), shape.guard_states)
             guards(time, w.y_between, w.slots, w.job.shared, w.samples + index * shape.guards)
         is_plain, ends_negative = _classify(w, searching)
@@ -62,6 +62,11 @@ def cut_at_first_switch(w: Frame) -> None:
         searching &= ~found & (low < 1.0)
     if any_lane(w.cut):
         w.reach = where(w.cut, _just_past_root(w, cut_low, cut_high), 1.0)
+        if shape.has_raw_kinks:
+            # What lies past a kink has spoilt the whole step, so it is taken again, just that far.
+            spoilt = w.cut & (w.reach < 0.99) & (w.reach > 1e-6)
+            w.next_h = where(spoilt, 1.001 * w.reach * w.h, w.next_h)
+            w.accepted, w.cut = w.accepted & ~spoilt, w.cut & ~spoilt
         time = interpolate(w, w.reach, shape.dense_states)
         w.t_new = where(w.cut, smaller(time, w.t_new), w.t_new)
         blend(w.cut, w.y_between, w.y_new, shape.states)
@@ -71,7 +76,7 @@ def cut_at_first_switch(w: Frame) -> None:
 def _classify(w: Frame, searching: Mask) -> tuple[Mask, Mask]:
     """Where each guard stays clear of zero or falls steadily, and where one ends below it."""
     is_plain, ends_negative = everywhere(True), everywhere(False)
-    degree = method.degree
+    degree = method.window_degree
     for g in range(shape.guards):
         to_bernstein(w, w.samples + g, shape.guards)
         margin = misfit(w.samples + g, shape.guards, shape.curved_guards[g])

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from sweep_kernels.compiler.markers import routine
-from sweep_kernels.driver.frame import Frame, method
+from sweep_kernels.driver.frame import Frame, method, shape
 from sweep_kernels.lanes import Lanes, Mask, fma, splat, where
 from sweep_kernels.memory import Indices, Numbers, Rows
 
@@ -51,37 +51,35 @@ def interpolate(w: Frame, share: Lanes, states: Indices) -> Lanes:
     """Put these states at t + share h into `y_between`, and return that time."""
     for j in range(len(states)):
         i = states[j]
-        w.y_between[i] = fma(
-            share, horner(w.dense + i * method.degree, method.degree, share), w.y[i]
-        )
+        w.y_between[i] = fma(share, horner(w.dense + i, shape.states, method.degree, share), w.y[i])
     return fma(share, w.h, w.t)
 
 
 @routine
-def horner(coefficients: Rows, count: int, x: Lanes) -> Lanes:
-    value = coefficients[count - 1]
+def horner(coefficients: Rows, stride: int, count: int, x: Lanes) -> Lanes:
+    value = coefficients[(count - 1) * stride]
     for power in range(count - 2, -1, -1):
-        value = fma(value, x, coefficients[power])
+        value = fma(value, x, coefficients[power * stride])
     return value
 
 
 @routine
 def node(low: Lanes, high: Lanes, index: int) -> Lanes:
-    return high if index == method.degree else fma(high - low, method.nodes[index], low)
+    return high if index == method.window_degree else fma(high - low, method.nodes[index], low)
 
 
 @routine
 def combine(weights: Numbers, samples: Rows, stride: int) -> Lanes:
     """A weighted sum of the samples' distances from the first, so a constant gives exactly 0."""
     value = splat(0.0)
-    for index in range(1, method.degree + 1):
+    for index in range(1, method.window_degree + 1):
         value = fma(weights[index], samples[index * stride] - samples[0], value)
     return value
 
 
 @routine
 def to_bernstein(w: Frame, samples: Rows, stride: int) -> None:
-    degree = method.degree
+    degree = method.window_degree
     w.bernstein[0], w.bernstein[degree] = samples[0], samples[degree * stride]
     for j in range(1, degree):
         w.bernstein[j] = samples[0] + combine(
@@ -91,8 +89,9 @@ def to_bernstein(w: Frame, samples: Rows, stride: int) -> None:
 
 @routine
 def misfit(samples: Rows, stride: int, is_curved: int) -> Lanes:
-    """How far the function may be from its polynomial; a linear one is that polynomial."""
-    return abs(combine(method.to_top_term, samples, stride)) if is_curved else splat(0.0)
+    """How far the function may be from its polynomial; a linear one may be that polynomial."""
+    is_exact = not is_curved and method.degree == method.window_degree
+    return splat(0.0) if is_exact else abs(combine(method.to_top_term, samples, stride))
 
 
 @routine

@@ -5,13 +5,13 @@ from typing import Any
 
 from sweep_kernels.compiler.markers import primitive, routine
 from sweep_kernels.driver.control import as_log2, no_error, tolerance, worse
-from sweep_kernels.driver.frame import STIFF, Frame, end_lanes, method, rate, shape
-from sweep_kernels.lanes import any_lane, fma, larger, splat, where
+from sweep_kernels.driver.frame import Frame, rate, shape
+from sweep_kernels.lanes import any_lane, fma, larger, splat
 from sweep_kernels.memory import Rows, product
 from sweep_kernels.steppers.interface import FrameRoutine, in_turn, weighted
+from sweep_kernels.steppers.stiffness import is_due, record_signs
 from sweep_kernels.steppers.tableaus import DOP853, DORMAND_PRINCE, Tableau
 
-_STIFF_SIGNS = 6.0
 _LOG2_TENTH = -3.32
 # Two estimates together predict the step's own error, and the dense output's is several times that.
 _LOG2_DENSE_MARGIN = 2.0
@@ -75,7 +75,7 @@ def _dense_power(tableau: Tableau, power: int) -> FrameRoutine:
     def run(w: Frame) -> None:
         for j in range(len(shape.dense_states)):
             i = shape.dense_states[j]
-            w.dense[i * method.degree + power] = coefficient(w, i, w.h, splat(-0.0))
+            w.dense[power * shape.states + i] = coefficient(w, i, w.h, splat(-0.0))
 
     return run
 
@@ -90,18 +90,8 @@ def _stiffness_test(tableau: Tableau) -> FrameRoutine:
     @routine
     def run(w: Frame) -> None:
         """The last two stages share their time, so their difference shows the fastest rate."""
-        due = w.accepted & (w.steps >= w.next_stiff_test)
-        if not any_lane(due):
-            return
-        rise = distance = splat(0.0)
-        for i in range(shape.dynamic):
-            weight = 1.0 / tolerance(w, i)
-            rise = larger(abs(w.f_new[i] - twin_slope(w)[i]) * weight, rise)
-            distance = larger(abs(w.y_new[i] - w.y_stage[i]) * weight, distance)
-        is_sign = (w.h * rise > limit * distance) & (w.job.end - w.t > w.job.stiff_after * w.h)
-        w.stiff_signs = where(due, where(is_sign, w.stiff_signs + 1.0, 0.0), w.stiff_signs)
-        w.next_stiff_test = where(due & ~is_sign, 1.5 * w.steps, w.next_stiff_test)
-        end_lanes(w, w.stiff_signs >= _STIFF_SIGNS, STIFF)
+        if any_lane(is_due(w)):
+            record_signs(w, twin_slope(w), limit)
 
     return run
 

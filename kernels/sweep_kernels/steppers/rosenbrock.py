@@ -9,7 +9,7 @@ from pathlib import Path
 
 from sweep_kernels.compiler.markers import primitive, routine
 from sweep_kernels.driver.control import as_log2, no_error, tolerance, worse
-from sweep_kernels.driver.frame import Frame, jacobian, method, rate, shape
+from sweep_kernels.driver.frame import Frame, jacobian, rate, shape
 from sweep_kernels.lanes import fma, is_finite, larger, splat, where
 from sweep_kernels.linear import factorise, solve
 from sweep_kernels.memory import Rows, product
@@ -94,16 +94,16 @@ def _check_dense(w: Frame) -> None:
     A stiff state ends each step accurately however long the step is, so the usual estimate
     would allow steps inside which the interpolant is far off.
     """
-    one, zero, defect = splat(1.0), splat(-0.0), w.y_between
+    n, one, zero, defect = shape.states, splat(1.0), splat(-0.0), w.y_between
     for i in range(shape.states):
         a, b, c = _first(w, i, one, zero), _second(w, i, one, zero), _third(w, i, one, zero)
-        dense = w.dense + i * method.degree
-        dense[0], dense[1], dense[2], dense[3] = w.y_new[i] - w.y[i] + a, b - a, c - b, -c
+        dense = w.dense + i
+        dense[0], dense[n], dense[2 * n], dense[3 * n] = w.y_new[i] - w.y[i] + a, b - a, c - b, -c
         w.y_stage[i] = 0.5 * (w.y[i] + w.y_new[i]) + 0.25 * (a + 0.5 * b + 0.25 * c)
     rate(fma(0.5, w.h, w.t), w.y_stage, w.slots, w.job.shared, defect)
     for i in range(shape.states):
-        dense = w.dense + i * method.degree
-        defect[i] -= (dense[0] + dense[1] + 0.75 * dense[2] + 0.5 * dense[3]) * (1.0 / w.h)
+        dense = w.dense + i
+        defect[i] -= (dense[0] + dense[n] + 0.75 * dense[2 * n] + 0.5 * dense[3 * n]) * (1.0 / w.h)
     solve(w.job.matrix, shape.states, defect)
     worst = no_error()
     for i in range(shape.states):

@@ -11,7 +11,8 @@ from sweep.engine.lowering.events import Transitions
 from sweep.engine.lowering.layout import Layout, Pace, located
 from sweep.engine.lowering.rewrites import clipped, fewer_divisions, safe_roots
 from sweep.engine.lowering.switches import Switches, earliest_after_now, instantaneous, smallest
-from sweep.model.calculus import jacobian
+from sweep.engine.lowering.taylor import Expansion
+from sweep.model.calculus import directional, jacobian
 from sweep.model.expr import (
     TIME,
     ZERO,
@@ -23,6 +24,7 @@ from sweep.model.expr import (
     parameter,
     state,
     substitute,
+    walk,
 )
 from sweep.model.system import Event
 from sweep.study.problem import Problem
@@ -115,15 +117,27 @@ class Lowering:
         self._observed[field][value] = None
         return Reading(field, list(self._observed[field]).index(value))
 
-    def lower(self, with_jacobian: bool) -> Lowered:
+    @property
+    def switches_often(self) -> bool:
+        return self._switches.repeats or bool(self._switches.guards)
+
+    @cached_property
+    def expansion(self) -> Expansion:
+        return Expansion(self._rates, Layout(self._fixed))
+
+    def lower(self, with_jacobian: bool = False, taylor_order: int = 0) -> Lowered:
         layout, states = Layout(self._fixed), list(self._rates)
         moments = [moment.args for moment in self._observed["moments"]]
         entries, slopes = self._jacobian if with_jacobian else ([], [])
+        terms = self.expansion.coefficients(taylor_order) if taylor_order else []
+        changes = self._extreme_changes()
         running = {name: list(values) for name, values in self._observed.items()} | {
             "moments": [value for value, _ in moments],
+            "extreme_changes": changes or [],
             "guards": safe_roots(list(self._switches.guards), self._nonnegative),
             "rate": fewer_divisions(list(self._rates.values()), layout),
             "jacobian": fewer_divisions(slopes, layout),
+            "taylor": fewer_divisions(terms, layout),
         }
         hoisted = layout.frontier([x for part in running.values() for x in part], Pace.ALWAYS)
         mutable, fired = self._settled([x for x in hoisted if layout.pace(x) == Pace.BY_SWITCH])
@@ -146,7 +160,7 @@ class Lowering:
         # While settling, what was computed for the old regime is out of date.
         lasting = {x: at for x, at in leaves.items() if not (x in mutable and x.args)}
         programs: dict[str, Program] = {
-            name: layout.program(roots, leaves, fused=name in ("rate", "jacobian"))
+            name: layout.program(roots, leaves, fused=name in ("rate", "jacobian", "taylor"))
             for name, roots in running.items()
         }
         programs["settle"] = layout.program(settle, lasting)
@@ -160,7 +174,8 @@ class Lowering:
             moments=[kept.index(time) for _, time in moments],
             nonnegative=[states.index(leaf) for leaf in self._nonnegative],
             jacobian_entries=entries,
-            curved_extremes=[int(self._switches.is_curved(x)) for x in running["extremes"]],
+            has_raw_kinks=self._switches.has_raw_kinks,
+            has_curved_extremes=changes is None,
             curved_guards=[int(self._switches.is_curved(x)) for x in running["guards"]],
         )
         return Lowered(ode, tuple(columns), layout.shared())
@@ -172,6 +187,13 @@ class Lowering:
         flat = [slope for row in rows for slope in row[:-1]]
         entries = [position for position, slope in enumerate(flat) if slope is not ZERO]
         return entries, [*(flat[position] for position in entries), *(row[-1] for row in rows)]
+
+    def _extreme_changes(self) -> list[Expr] | None:
+        """The extremes without their constant terms, if all are linear in the states alone."""
+        extremes = list(self._observed["extremes"])
+        if TIME in walk(extremes) or any(map(self._switches.is_curved, extremes)):
+            return None
+        return directional(extremes, {leaf: leaf for leaf in self._rates})
 
     def _longest_step(self) -> Expr:
         return smallest([_MAX_STEP, *self._switches.longest_steps])

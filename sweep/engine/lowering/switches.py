@@ -62,6 +62,8 @@ class Switches:
         stops: Times that no step may pass.
         longest_steps: Limits that keep a step from striding over an oscillation.
         levels: The values that states are compared with.
+        repeats: Whether a stop may come again and again.
+        has_raw_kinks: Whether a kink had to be left in.
     """
 
     def __init__(self, start: float) -> None:
@@ -71,6 +73,7 @@ class Switches:
         self.stops: dict[Expr, None] = {}
         self.longest_steps: dict[Expr, None] = {}
         self.levels: dict[Expr, None] = {}
+        self.repeats = self.has_raw_kinks = False
         self._memories: dict[Expr, Expr] = {}
         self._unfrozen: dict[Expr, Expr] = {}
         self._shapes: dict[Expr, int] = {}
@@ -102,11 +105,12 @@ class Switches:
             case "mod":
                 return a - b * self._floor(a / b)
             case "input":
-                piece = self._remember(rank(part.value.knots, TIME))
+                piece, self.repeats = self._remember(rank(part.value.knots, TIME)), True
                 self.stops[entry((*part.value.knots, math.inf), piece)] = None
                 return on_piece(part.value, piece)
             case op if op in _ROOTS and a in self._unfrozen:
                 # Frozen, the max in sqrt(max(x, 0)) would no longer keep the root real.
+                self.has_raw_kinks = True
                 return node(op, self._unfrozen[a], *part.args[1:])
         return part
 
@@ -148,6 +152,7 @@ class Switches:
         def is_above(level: Expr) -> Expr:
             return _by_direction(self._slope(x), self._time_at(x, level), x >= level)
 
+        self.repeats = True
         memory = self._remember(whole - 1 + is_above(whole) + is_above(whole + 1))
         self.stops |= dict.fromkeys([self._time_at(x, memory), self._time_at(x, memory + 1)])
         return memory

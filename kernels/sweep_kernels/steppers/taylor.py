@@ -1,0 +1,67 @@
+"""The Taylor method, of any order. The model supplies its own coefficients.
+
+The last coefficient gives the step before it is taken, so a step is seldom refused. But a series
+knows only its own starting point, so the rate at the end of the step must still bear it out.
+"""
+
+from sweep_kernels.compiler.markers import routine
+from sweep_kernels.driver.control import as_log2, no_error, rough_exp2, tolerance, worse
+from sweep_kernels.driver.frame import Frame, method, rate, shape, taylor
+from sweep_kernels.lanes import any_lane, fma, larger, splat, where
+from sweep_kernels.steppers.stiffness import is_due, record_signs
+
+# Coefficients that overflowed must not stop time.
+_SHORTEST_SHARE = 1e-3
+
+
+@routine
+def _attempt(w: Frame) -> None:
+    order = method.degree
+    taylor(w.t, w.y, w.slots, w.job.shared, w.k)
+    worst = no_error()
+    for i in range(shape.states):
+        w.y_new[i] = w.y[i]
+        worst = worse(worst, w.k[i * order + order - 1], tolerance(w, i))
+    safe = rough_exp2(as_log2(worst) * (-1.0 / order))
+    w.t_new = where(safe < w.h, w.t + larger(safe, _SHORTEST_SHARE * w.h), w.t_new)
+    w.h = w.t_new - w.t
+
+    for i in range(shape.states):
+        value, slope = w.k[i * order + order - 1], splat(-0.0)
+        for power in range(order - 2, -1, -1):
+            slope, value = fma(slope, w.h, value), fma(value, w.h, w.k[i * order + power])
+        w.y_stage[i], w.y_new[i] = fma(slope, w.h, value), fma(value, w.h, w.y[i])
+    rate(w.t_new, w.y_new, w.slots, w.job.shared, w.f_new)
+    worst = no_error()
+    for i in range(shape.states):
+        defect = (w.f_new[i] - w.y_stage[i]) * (w.h * (1.0 / (order + 1)))
+        worst = worse(worst, defect, tolerance(w, i))
+    # After a good step the controller should set no limit: the next series will.
+    w.error = where(as_log2(worst) > 0.0, as_log2(worst), as_log2(no_error()))
+
+
+@routine
+def _build_dense(w: Frame) -> None:
+    scale = w.h
+    for power in range(method.degree):
+        for j in range(len(shape.dense_states)):
+            i = shape.dense_states[j]
+            w.dense[power * shape.states + i] = w.k[i * method.degree + power] * scale
+        scale *= w.h
+
+
+@routine
+def _test_stiffness(w: Frame) -> None:
+    """The last coefficient points along the fastest mode, so a nudge that way shows its rate."""
+    if not any_lane(is_due(w)):
+        return
+    order, size = method.degree, splat(0.0)
+    for i in range(shape.dynamic):
+        size = larger(abs(w.k[i * order + order - 1]) / tolerance(w, i), size)
+    for i in range(shape.dynamic):
+        w.y_stage[i] = w.y_new[i] + w.k[i * order + order - 1] / size
+    rate(w.t_new, w.y_stage, w.slots, w.job.shared, w.out)
+    record_signs(w, w.out, 0.25 * order)
+
+
+TEMPLATE = {"attempt": _attempt, "build_dense": _build_dense, "test_stiffness": _test_stiffness}

@@ -12,8 +12,7 @@ def export(store: str, file: str, /, *outputs: str, select: Selections = ()) -> 
 
     Args:
         store: A run, finished or not.
-        file: A .csv, .parquet or .nc file to write. Tables of outputs that have further
-            dimensions go beside it, such as flu.time.csv beside flu.csv.
+        file: A .csv, .parquet or .nc file to write. Series go beside a table, in NAME.time.csv.
         outputs: The outputs to write. By default, all.
         select: DIMENSION=VALUE picks a place, such as time=50. Repeat it to pick several.
     """

@@ -29,8 +29,7 @@ def plot(
 
     Args:
         store: A run, finished or not.
-        outputs: An output, or several to draw together; "status" for the map of failures; or a
-            condition such as "R0 > 1" for its probability. By default, the first output.
+        outputs: Outputs to draw together, "status", or a condition such as "R0 > 1".
         file: A .png, .svg or .pdf file to write.
         x: The dimension, or sampled parameter, on the horizontal axis. Alone it gives curves.
         y: That on the vertical axis, which gives a map.
@@ -38,9 +37,7 @@ def plot(
         select: DIMENSION=VALUE picks a place, such as time=50. Repeat it to pick several.
         threshold: A value to mark, and to centre a map's colours on.
         log: Put the values on a logarithmic scale.
-        show: Something worked out from the output: indices (those that fit the sampling),
-            dominant, ST, S1, S2, prcc, mu_star, mu, sigma, mean or sd. Or from the model:
-            elasticities, or bifurcation, which is along --x and of the states that are named.
+        show: indices, one such as ST or prcc, dominant, mean, sd, elasticities or bifurcation.
         scenario: Draw this scenario less each other one, draw by draw.
         minus: With --scenario, the one scenario to subtract.
         drop_failed: With --show or --scenario, leave out missing values instead of refusing.

@@ -1,6 +1,7 @@
 """Curves along a parameter or time, with their bands, their gaps and their thresholds."""
 
 import math
+import re
 from typing import Any
 
 import numpy as np
@@ -41,7 +42,9 @@ def draw_curves(target: Target, field: Field, roles: Roles) -> Canvas:
             label = f"crosses {labels.number(field.threshold)}"
             _mark_crossings(canvas, ax, lines, x, VALUE, field.threshold, label)
         ax.set_xlim(*field.array(x, x)[[0, -1]])
-    canvas.label_axes(title, field.label if canvas.shares_scale else "value")
+    # A lone I on its side would look like a stroke.
+    label = field.label + "($t$)" * (x == "time" and bool(re.fullmatch(r"\$.\$", field.label)))
+    canvas.label_axes(title, label if canvas.shares_scale else "value")
     if canvas.shares_scale:
         canvas.share("y")
     canvas.finish()

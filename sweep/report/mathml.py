@@ -1,5 +1,6 @@
 """Expressions as MathML, which browsers typeset by themselves. Terms keep the user's order."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -15,13 +16,14 @@ from sweep.report.labels import letter_and_subscript
 # How tightly each form binds; a looser one inside a tighter one needs brackets.
 _CASES, _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _POWER, _ATOM = range(9)
 _CHAINS = {"or": _OR, "and": _AND, "+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT}
-_SIGNS = {"-": "−", "<=": "≤", ">=": "≥", "==": "=", "!=": "≠"}
+_SIGNS = {"-": "−", "*": "⋅", "<=": "≤", ">=": "≥", "==": "=", "!=": "≠"}
 _FENCES = {"abs": "||", "floor": "⌊⌋", "ceil": "⌈⌉"}
+_LONGEST_PIECE = 40
 _THIN = '<mspace width="0.17em"></mspace>'
 
 
 def formula(given: Any) -> Markup:
-    """An expression, a number or a matrix. A sum comes in pieces, so that its line may break."""
+    """An expression, a number or a matrix. A long one is in pieces, so that its line may break."""
     text = given if isinstance(given, str) else f"{given:.12g}"
     try:
         if text.startswith("[["):
@@ -29,9 +31,7 @@ def formula(given: Any) -> Markup:
         tree = parse(text, Where())
     except StudyError:
         return Markup("<code>{}</code>").format(given)
-    if _binding(tree) != _SUM or tree.kind != "chain":
-        return _math(_write(tree))
-    return Markup("<wbr>").join(_math(term) for term in _terms(tree))
+    return Markup("<wbr>").join(map(_math, _pieces(tree)))
 
 
 def derivative(state: str) -> Markup:
@@ -44,6 +44,22 @@ def _matrix(text: str) -> Markup:
     """From [[a, b], [c, d]] with a row on each line."""
     rows = [parse(f"row({row.strip()[1:-1]})", Where()) for row in text[1:-1].split(",\n")]
     return _math(_fenced(_table([list(map(_write, row.args)) for row in rows]), "()"))
+
+
+def _pieces(tree: Syntax, binding: int = _CASES) -> list[str]:
+    """A browser never breaks a line inside MathML, so a long chain is written term by term."""
+    whole = _within(tree, binding)
+    if tree.kind != "chain" or len(re.sub("<[^>]*>", "", whole)) <= _LONGEST_PIECE:
+        return [whole]
+    pieces = []
+    for symbol, arg in zip(("", *tree.operators), tree.args, strict=True):
+        is_loose = not symbol and _binding(tree) != _COMPARISON
+        first, *rest = _pieces(arg, _binding(tree) + (not is_loose))
+        pieces += [(_sign(symbol) if symbol else "") + first, *rest]
+    if _binding(tree) < binding:
+        pieces[0] = f'<mo stretchy="false">(</mo>{pieces[0]}'
+        pieces[-1] += '<mo stretchy="false">)</mo>'
+    return pieces
 
 
 def _math(content: str) -> Markup:
@@ -160,7 +176,7 @@ def _factors(factors: Sequence[Syntax]) -> str:
     parts = [_within(factors[0], _PRODUCT)]
     for before, factor in pairwise(factors):
         is_clear = _is_symbol(factor) and (_is_symbol(before) or before.kind == "number")
-        parts += [_THIN if is_clear else _sign("⋅"), _within(factor, _PRODUCT)]
+        parts += [_THIN if is_clear else _sign("*"), _within(factor, _PRODUCT)]
     return _row(*parts)
 
 

@@ -89,16 +89,24 @@ class Options:
         if self.log and level is not None and level <= 0:
             raise StudyError(f"a threshold of {level:g} cannot lie on a logarithmic scale")
 
+    def refuse(self, picture: str, *names: str) -> None:
+        """An option that would change nothing is a misunderstanding."""
+        for name in names:
+            if getattr(self, name) is not getattr(Options, name):
+                raise StudyError(f"{picture} takes no {name}\nLeave it out.")
+
 
 def draw(target: Target, data: Any, name: str | Sequence[str] | None, options: Options) -> Canvas:
     names = _names(name)
     data = selected(_dataset(data), options.select)
     if (names or list(data)) == ["status"] and "status" in data:
+        options.refuse("the map of failures", "hue", "threshold", "log")
         return draw_statuses(target, data["status"], options.x, options.y)
     field = _field(data, names)
     if options.threshold is not None:
         field = replace(field, threshold=float(options.threshold))
     if is_diagram(data):
+        options.refuse("a bifurcation diagram", "y", "hue")
         return draw_diagram(target, _scaled(field, options), data, options.x)
     roles = arrange(field, options.x, options.y, options.hue)
     is_of_indices = results.is_result(data) and "parameter" in roles.panels
@@ -156,6 +164,8 @@ def _scaled(field: Field, options: Options) -> Field:
     """What is not above zero has no place on a logarithmic scale."""
     if not options.log:
         return field
+    if (field.values <= 0).any() and not (field.values > 0).any():
+        raise StudyError("no value is above 0, so none lies on a logarithmic scale\nLeave out log.")
     if share := 100 * float((field.values <= 0).mean()):
         field = field.noting(f"{share:.3g}% of the values are 0 or less, and off this scale")
     layers = field.layers.assign({VALUE: field.values.where(field.values > 0)})
@@ -164,6 +174,7 @@ def _scaled(field: Field, options: Options) -> Field:
 
 
 def _draw_dominant(target: Target, indices: Field, options: Options) -> Canvas:
+    options.refuse("the map of the dominant parameter", "hue", "threshold", "log")
     field, names = results.dominant(indices)
     roles = arrange(field, options.x, options.y, None)
     if roles.x is None:

@@ -164,6 +164,8 @@ def test_of_a_huge_cube_only_what_is_drawn_is_read():
         ({"select": "gamma=1"}, "select should be like"),
         ({"threshold": np.nan}, "should be a number"),
         ({"threshold": 0, "log": True}, "logarithmic"),
+        ({"name": "status", "threshold": 0}, "takes no threshold"),
+        ({"name": "number", "select": {"beta1": 0}, "log": True}, "no value is above 0"),
         ({"ax": "left"}, "Matplotlib axes"),
     ],
 )

@@ -47,5 +47,12 @@ def test_a_formula_reads_as_it_was_written(expression, seen):
     assert read(mathml.formula(expression)) == seen
 
 
+def test_a_long_formula_can_break_across_lines():
+    a, b, c = "a" * 20, "b" * 20, "c" * 20
+    written = mathml.formula(f"({a} - ({b} + {c})) / (x * y) * z")
+    assert read(written) == f"({a}−({b}+{c}))/(xy)⋅z"
+    assert written.count("<wbr>") == 4
+
+
 def test_a_derivative():
     assert read(mathml.derivative("S[age]")) == "[dS_age]/[dt]"

@@ -71,7 +71,9 @@ def _draw_cloud(target: Target, field: Field, roles: Roles) -> Canvas:
             place_axis(field, str(roles.x), ax.xaxis),
             place_axis(field, str(roles.y), ax.yaxis),
         )
-        dots(ax, x, y, c=panel.array(VALUE, "sample"), cmap=scale.colormap, norm=scale.norm)
+        # With an edge, or the palest dots would vanish.
+        colors = {"cmap": scale.colormap, "norm": scale.norm, "edgecolors": MUTED}
+        dots(ax, x, y, c=panel.array(VALUE, "sample"), **colors)
         for reason, where in panel.gaps("sample").items():
             marks = ax.scatter(x[where], y[where], 16, MUTED, marker=GAP_MARKERS[reason])
             canvas.legend[reason] = marks
@@ -83,4 +85,4 @@ def _draw_cloud(target: Target, field: Field, roles: Roles) -> Canvas:
 
 def dots(ax: Axes, x: NDArray[np.float64], y: NDArray[np.float64], **style: Any) -> None:
     size = float(np.clip(12_000 / max(1, len(x)), 5, 24))
-    ax.scatter(x, y, size, linewidths=0, rasterized=len(x) > 1000, **style)
+    ax.scatter(x, y, size, linewidths=0.2, rasterized=len(x) > 1000, **style)

@@ -72,8 +72,9 @@ def test_states_at_day_100(paper):
 
 @pytest.mark.parametrize("paper", papers.PAPERS)
 def test_r0_is_below_1_exactly_where_the_disease_free_state_is_stable(paper):
+    # In seiqrs, delta is a share.
     ranges = {
-        name: f"loguniform({x.value / 10}, {min(10 * x.value, 1) if name == 'delta' else 30 * x.value})"
+        name: f"loguniform({x.value / 10}, {1 if name == 'delta' else 30 * x.value})"
         for name, x in sweep.Model(paper)._system.parameters.items()
     }
     r0, growth, endemic = values(

@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 
 from sweep.model.epidemic import nodes
 from sweep.model.epidemic.derivatives import Derivatives, Inner, around, given
-from sweep.model.epidemic.epidemic import Epidemic
+from sweep.model.epidemic.epidemic import Epidemic, evaluated, mapped
 from sweep.model.epidemic.setting import Setting
 from sweep.model.expr import (
     NAN,
@@ -98,12 +98,9 @@ def bifurcation_coefficients(problem: Problem, name: str) -> tuple[Expr, Expr]:
     """a and b of Castillo-Chavez and Song (2004), at the threshold."""
     epidemic = epidemic_of(varying(problem, name))
     a, left, right = epidemic.centre
-    derivatives, free = Derivatives(problem.resolve, name), epidemic.free.values
     # The disease-free state may move with the parameter, so this is the total derivative.
-    b = total(
-        left[x] * right[j] * derivatives.of(*substitute([entry], free))
-        for x, row in epidemic.invasion.items()
-        for j, entry in row.items()
-    )
+    invasion = evaluated(epidemic.invasion, epidemic.free.values)
+    slopes = mapped(invasion, Derivatives(problem.resolve, name).of_each)
+    b = total(left[x] * right[j] * slope for x, row in slopes.items() for j, slope in row.items())
     at = threshold(problem, name)
     return given(name, at, a), given(name, at, b)

@@ -172,7 +172,8 @@ def _solve(matrix: Rows, right: Rows, n: int, columns: int) -> None:
 
 
 def _row(matrix: Rows, index: Any, length: int) -> Rows:
-    return matrix + site().builder.mul(index, INT(length))
+    offset: int = site().builder.mul(index, INT(length))
+    return matrix + offset
 
 
 @contextmanager

@@ -89,10 +89,14 @@ class Direction:
 
 
 def direction(point: Point, found: list[Control]) -> Direction | None:
-    """In the parameter that raises R0 most, which is usually the transmission rate."""
+    """In the parameter of the new infections that raises R0 most: the transmission rate."""
     able = [control for control in found if control.dies_out]
     if not able or point.epidemic.is_depleted:
         return None
-    chosen = max(able, key=lambda control: round(control.elasticity, 9))
+    new = [term.coefficient for terms in point.epidemic.infections.new.values() for term in terms]
+    spreading = names(new, "parameter", "held")
+    chosen = max(
+        able, key=lambda x: (x.elasticity > 0, x.name in spreading, round(x.elasticity, 9))
+    )
     a, b = point.computed(*epidemics.bifurcation_coefficients(point.problem, chosen.name))
     return Direction(chosen.name, chosen.threshold, a, b)

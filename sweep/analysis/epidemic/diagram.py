@@ -98,7 +98,8 @@ def _endemic(problem: Problem, name: str, low: float, high: float) -> Iterator[l
     sizes = np.abs(states).max(axis=1)
     sizes = np.where(sizes > 1e-13 * sizes.max(), sizes, sizes.max()) * np.sqrt(len(sizes))
     scales = np.append(sizes, high - low)
-    continuation, visited = Continuation(problem, name, scales, low, high), []
+    continuation = Continuation(problem, name, scales, low, high)
+    visited: list[Array] = []
     seeds = np.vstack([states, grid[points]]).T / scales
     # The ends of the range come last: a rate of 0 there can make the equations singular.
     for seed in seeds[np.argsort(np.abs(points - _SEED_POINTS // 2), kind="stable")]:

@@ -53,7 +53,7 @@ class Findings:
             r0,
             formulas | {"R0": writer.of("R0", epidemic.radius.value)},
             {x: writer.of(x.value, value) for x, value in epidemic.free.formulas.items()},
-            [(x, x.formula and writer.of("bound", x.formula)) for x in populations],
+            [(x, writer.of("bound", x.formula) if x.formula else None) for x in populations],
             region.positivity(point, samples),
             equilibria,
             is_complete,

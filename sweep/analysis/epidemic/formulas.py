@@ -13,6 +13,7 @@ from sweep.model.expr import ZERO, Expr, walk
 # Counted in operations, with shared parts written out.
 _LARGEST, _LARGEST_TIDIED = 500, 40
 _MOST_ROWS = 10
+_MARKUP = str.maketrans("<>&", "＜＞＆")
 _MEANINGS: dict[str, Callable[..., Any]] = {
     **{op: getattr(operator, op) for op in ("add", "sub", "mul", "neg", "pow")},
     **{op: getattr(sympy, op) for op in ("sqrt", "exp", "log", "sin", "cos", "tan", "tanh")},
@@ -90,4 +91,6 @@ def _text(found: Any) -> str:
 
 
 def _formula(name: str, found: Any, text: str) -> Formula:
-    return Formula(name, text, sympy.latex(found), sympy.mathml(found, printer="presentation"))
+    # SymPy does not escape names in MathML, and a label such as "<5" is part of one.
+    safe = found.xreplace({x: sympy.Symbol(x.name.translate(_MARKUP)) for x in found.free_symbols})
+    return Formula(name, text, sympy.latex(found), sympy.mathml(safe, printer="presentation"))

@@ -42,8 +42,13 @@ class Point:
         return epidemic_of(self.problem)
 
     def computed(self, *expressions: Expr) -> list[float]:
-        """By the engine, as in a sweep; NaN where that fails."""
-        return [float(x[0]) for x in Evaluator(self.problem, expressions)({}, 1).values]
+        """By the engine, as in a sweep; NaN where that fails.
+
+        Every parameter is a column, so the searches for all thresholds share one kernel.
+        """
+        columns = {x.value: np.array([value]) for x, value in self.problem.fixed_values().items()}
+        results = Evaluator(self.problem.freeing(*columns), expressions)(columns, 1)
+        return [float(x[0]) for x in results.values]
 
     def at(self, expressions: Iterable[Expr], states: State | None = None) -> list[Any]:
         """Of formulas, at a state or at arrays of them."""

@@ -78,7 +78,7 @@ class _Direct:
 
     def __call__(self, columns: Columns, count: int, stop: Bytes) -> tuple[Array, Bytes]:
         values = self._kernel(columns, count)
-        failed = ~np.isfinite(values).all(axis=0)
+        failed = np.asarray(~np.isfinite(values).all(axis=0))
         for name in self._kernel.columns:
             failed &= ~np.isnan(columns[name])
         return values, status_where(failed, self._failure)
@@ -119,7 +119,7 @@ class EigenvalueSlope:
         matrices, changes = flat.reshape(count, 2, n, n).swapaxes(0, 1)
         right, left = map(_leading_vectors, (matrices, matrices.swapaxes(1, 2)))
         change = np.einsum("pi,pij,pj->p", left, changes, right)
-        return np.real(change / np.einsum("pi,pi->p", left, right))
+        return np.asarray(np.real(change / np.einsum("pi,pi->p", left, right)))
 
 
 def _leading_vectors(matrices: Array) -> np.ndarray:

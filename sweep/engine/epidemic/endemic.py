@@ -86,27 +86,36 @@ class Endemic:
         *starts, size, speed, is_isolated = self._starts(given, count, stop).values
         free, seeded = np.split(np.array(starts), 2)
         columns = {name: given[name] for name in self._columns} | {SIZE: size, SPEED: speed}
-        found, is_complete = [], is_isolated > 0
+        found: list[Roots] = []
+        is_complete = is_isolated > 0
         for strain in range(len(self._shape.strains) if is_isolated.any() else 0):
             own = columns | {STRAIN: np.full(count, float(strain))}
             roots, is_covered = self._of_strain(own, np.where(is_isolated, free, np.nan), strain)
             found, is_complete = found + roots, is_complete & is_covered
-        # The flow itself finds what a walk cannot: strains or patches that persist side by side.
-        best = self._most_infected(found, count)
+        beside, is_sure = self._by_flow(
+            columns, seeded, self._most_infected(found, count), is_complete
+        )
+        return [*found, beside], is_sure
+
+    def _by_flow(
+        self, columns: Columns, seeded: Array, best: Array, is_complete: np.ndarray
+    ) -> tuple[Roots, np.ndarray]:
+        """The flow from a heavy start finds what lies off the walk, such as strains side by side.
+
+        It need not settle, unless the walk has left such a question open.
+        """
         hosts = [i for strain in self._shape.strains for i in strain.hosts]
-        has_room = (best[hosts] < _NOBODY * np.max(best[hosts], axis=0)).any(axis=0)
-        has_rivals = (len(self._shape.strains) > 1) & ~np.isnan(best[0])
-        is_sure = np.ones(count, bool)
-        if len(points := np.flatnonzero(~is_complete | has_room | has_rivals)):
-            rows = rows_of(columns, points)
-            ends = self._newton.relax(rows, seeded[:, points])
-            is_endemic = self._infected(ends) > _NOBODY * rows[SIZE]
-            found.append(Roots(points[is_endemic], ends[:, is_endemic]))
-            is_sure[points] = ~np.isnan(ends[0])
-            doubted = np.flatnonzero(is_sure[points] & ~is_endemic & ~is_complete[points])
-            if len(doubted):
-                is_sure[points[doubted]] = self._stays_out(rows_of(rows, doubted), ends[:, doubted])
-        return found, is_sure
+        is_open = ~is_complete | (best[hosts] < _NOBODY * self._infected(best)).any(axis=0)
+        is_open |= (len(self._shape.strains) > 1) & ~np.isnan(best[0])
+        points = np.flatnonzero(is_open | (not self._shape.is_plain))
+        rows, best, is_sure = rows_of(columns, points), best[:, points], ~is_open
+        ends, nobody = self._newton.relax(rows, seeded[:, points]), _NOBODY * rows[SIZE]
+        is_sure[points] |= ~np.isnan(ends[0])
+        if len(doubted := np.flatnonzero((self._infected(ends) <= nobody) & ~is_complete[points])):
+            is_sure[points[doubted]] = self._stays_out(rows_of(rows, doubted), ends[:, doubted])
+        is_known = (np.abs(ends - best) <= 1e-6 * np.abs(best) + nobody).all(axis=0)
+        is_new = (self._infected(ends) > nobody) & ~is_known
+        return Roots(points[is_new], ends[:, is_new]), is_sure
 
     def _of_strain(
         self, columns: Columns, free: Array, strain: int

@@ -53,12 +53,10 @@ def where_known(
     found = evaluator(rows_of({**columns, **given}, points), len(points), stop)
     values = [np.full((count, *own.shape[1:]), np.nan) for own in found.values]
     results = Results.without_steps(values, np.full(count, Status.OK, np.uint8))
-    for whole, part in zip(
-        (*results.values, results.status, results.method, results.steps),
-        (*found.values, found.status, found.method, found.steps),
-        strict=True,
-    ):
+    for whole, part in zip(results.values, found.values, strict=True):
         whole[points] = part
+    results.status[points], results.method[points] = found.status, found.method
+    results.steps[points] = found.steps
     return results
 
 

@@ -32,8 +32,9 @@ from sweep_kernels.pointwise import Array
 SIZE, SPEED, STRAIN, _LEVEL = "#size", "#speed", "#strain", "#level"
 GROWTH, LEVEL = -2, -1
 # Levels, as shares of the disease-free population.
-_LOWEST, _ENOUGH, _HIGHEST = 1e-12, 2.0, 1e15
-_SHORT_STRIDE, _LONG_STRIDE = 2.0, 32.0
+_LOWEST, _ENOUGH, _HIGHEST = 1e-12, 1.0, 1e15
+# The least and the most that one step multiplies the level by. A plain model has a gentler r.
+_STRIDES, _PLAIN_STRIDES = (1.6, 100.0), (2.5, 1e4)
 _MOST_STEPS = 400
 
 
@@ -65,6 +66,7 @@ class Prevalence:
     def __init__(self, problem: Problem, system: Expr, by_scarcity: bool = False) -> None:
         self._shape = shape = system.value
         self._by_scarcity, size = by_scarcity, parameter(SIZE)
+        self._short, self._long = _PLAIN_STRIDES if shape.is_plain else _STRIDES
         growth, level = node("unknown", value="growth"), parameter(_LEVEL)
         residuals = dict(parts_of(system).residuals)
 
@@ -121,7 +123,7 @@ class Prevalence:
         before[LEVEL] = 0.0
         if not self._by_scarcity:
             before[list(self._shape.infected)] = 0.0
-        stride, limit = np.full((2, len(points)), 1.1 if self._by_scarcity else _LONG_STRIDE)
+        stride, limit = np.full((2, len(points)), 1.1 if self._by_scarcity else self._long)
         brackets, turns = [], []
         for _ in range(_MOST_STEPS):
             if not len(points):
@@ -138,11 +140,12 @@ class Prevalence:
                 before, last = np.where(is_found, last, before), np.where(is_found, new, last)
             # A level without a sample may lie beyond the population: close in on that edge.
             limit = np.where(is_found, limit * np.sqrt(np.sqrt(limit)), np.sqrt(stride))
-            limit = np.minimum(limit, _LONG_STRIDE)
-            stride = np.minimum(_stride_after(before[GROWTH], last[GROWTH], stride), limit)
+            limit = np.minimum(limit, self._long)
+            stride = np.minimum(self._stride_after(before, last, stride, rows[SIZE]), limit)
             is_done = self._is_done(last, rows[SIZE], limit)
             is_complete[points[is_done]] = True
-            if not (goes_on := ~is_done & (limit > 1 + 1e-9)).all():
+            can_rise = (limit > 1 + 1e-9) & (last[LEVEL] <= _HIGHEST * rows[SIZE])
+            if not (goes_on := ~is_done & can_rise).all():
                 ends[:, points[~goes_on]] = last[:, ~goes_on]
                 points, stride, limit = points[goes_on], stride[goes_on], limit[goes_on]
                 before, last, rows = before[:, goes_on], last[:, goes_on], rows_of(rows, goes_on)
@@ -159,7 +162,7 @@ class Prevalence:
 
     def _predicted(self, before: Array, last: Array, stride: Array) -> Array:
         level = last[LEVEL]
-        guess = last + (last - before) * ((stride - 1) * level / (level - before[LEVEL]))
+        guess: Array = last + (last - before) * ((stride - 1) * level / (level - before[LEVEL]))
         for i in range(len(guess) - 2):
             if i not in self._shape.signed:
                 np.maximum(guess[i], 0.25 * last[i], out=guess[i])
@@ -167,8 +170,20 @@ class Prevalence:
 
     def _is_done(self, last: Array, size: Array, limit: Array) -> np.ndarray:
         is_past = (last[LEVEL] > _ENOUGH * size) if self._shape.is_bounded else False
-        is_over = (last[GROWTH] <= 0) & (is_past | (limit < 1.05))
-        return np.asarray(is_over | (last[LEVEL] > _HIGHEST * size))
+        is_past |= last[LEVEL] > _HIGHEST * size
+        return np.asarray((last[GROWTH] <= 0) & (is_past | (limit < 1.05)))
+
+    def _stride_after(self, before: Array, last: Array, stride: Array, size: Array) -> Array:
+        """Long while little changes, as for the first many powers of ten."""
+        watched = [GROWTH, *self._shape.susceptible]
+        with np.errstate(all="ignore"):
+            sizes = np.abs(last[watched])
+            sizes[1:] += 1e-3 * size
+            change = np.fmax.reduce(np.abs(last[watched] - before[watched]) / sizes)
+            longest = 0.1 * (stride - 1) / (stride * change)
+        if self._shape.is_bounded:
+            longest = np.fmin(longest, 0.05 * size / last[LEVEL])
+        return np.asarray(np.fmax(longest, self._short))
 
     def _around_turn(self, columns: Columns, span: Brackets, middle: Array) -> Iterator[Brackets]:
         """Near a fold two roots lie between two samples. A golden-section search parts them."""
@@ -192,10 +207,3 @@ class Prevalence:
 def sum_of(states: Array, rows: tuple[int, ...]) -> Array:
     """Row by row: NumPy's own sum would round a single point differently from many."""
     return sum((states[i] for i in rows), np.zeros(states.shape[1]))
-
-
-def _stride_after(before: Array, last: Array, stride: Array) -> Array:
-    """Long while r hardly changes, as it does for the first many powers of ten."""
-    with np.errstate(all="ignore"):
-        change = np.abs(last - before) / np.abs(last) * stride / (stride - 1)
-        return np.fmax(np.minimum(0.1 / change, _LONG_STRIDE), _SHORT_STRIDE)

@@ -49,8 +49,10 @@ class Sensitivities:
         self._check = Evaluator(exacting, outputs) if tangents.has_jumps else None
 
     def compile(self) -> None:
-        for part in filter(None, (self._arguments, self._evaluator, self._check)):
-            part.compile()
+        self._arguments.compile()
+        self._evaluator.compile()
+        if self._check:
+            self._check.compile()
 
     def __call__(self, columns: Columns, count: int, stop: Bytes) -> Results:
         given = dict(zip(self._given, self._arguments(columns, count, stop).values, strict=True))

@@ -29,7 +29,8 @@ def may_reach_zero(before: Array, middle: Array, after: Array) -> NDArray[np.boo
     """Whether a curve through three samples of one sign turns so near 0 that it may cross it."""
     rise = np.maximum(np.abs(before), np.abs(after)) - np.abs(middle)
     is_turn = (np.abs(middle) < np.abs(before)) & (np.abs(middle) <= np.abs(after))
-    return is_turn & (before * middle > 0) & (middle * after > 0) & (np.abs(middle) < 4 * rise)
+    has_one_sign = (before * middle > 0) & (middle * after > 0)
+    return np.asarray(is_turn & has_one_sign & (np.abs(middle) < 4 * rise))
 
 
 class MatrixKernel:

@@ -78,7 +78,10 @@ class Derivatives:
         self._of_system = cache(self._solution_slopes)
 
     def of(self, root: Expr) -> Expr:
-        return self._of_all(self._resolve([root], self._kept))[0]
+        return self.of_each([root])[0]
+
+    def of_each(self, roots: Iterable[Expr]) -> list[Expr]:
+        return self._of_all(self._resolve(roots, self._kept))
 
     def _of_all(self, roots: Sequence[Expr]) -> list[Expr]:
         for part in walk(roots, stop=lambda part: part.op in _COMPUTED):
@@ -93,7 +96,7 @@ class Derivatives:
             case "checked":
                 return nodes.checked(self._of_all(part.args[:1])[0], part.args[1])
             case "settled" | "endemic" | "solved":
-                return self._of_system(part.op, part.args[0])[part.value]
+                return self._of_system(part.op, part.args[0])[int(part.value)]
             case "eigenvalue":
                 change = node("change", *part.args, *self._of_all(part.args[0].args))
                 return node("eigenvalue_slope", change, value=0)

@@ -59,7 +59,7 @@ def find_disease_free(
     residuals = with_laws(rates, laws, start)
     if found := _linear_root(setting, residuals):
         formulas, pivots = found
-        _check_inhabited(setting, infections, formulas)
+        _check_inhabited(setting, infections, [x for x in rates if is_zero(formulas[x])])
         # Where a swept rate is 0, more is conserved than elsewhere, and nothing may move.
         is_regular = nodes.all_of(call("ne", pivot, 0) for pivot in pivots)
         is_still = nodes.all_of(call("eq", x, 0) for x in substitute(rates.values(), start))
@@ -71,6 +71,9 @@ def find_disease_free(
         }
         status = _feasible(setting, values)
     else:
+        _check_inhabited(
+            setting, infections, [x for x in rates if _only_drains(flows, x, rates[x])]
+        )
         formulas, status, is_regular = {}, nodes.SOUND, ONE
         slopes = sparse_jacobian(rates)
         speed = nodes.magnitude(substitute([slopes[x].get(x, ZERO) for x in rates], start))
@@ -173,11 +176,17 @@ def _linear_root(
     return {x: found.values[x].get(0, ZERO) for x in residuals}, found.pivots
 
 
-def _check_inhabited(setting: Setting, infections: Infections, values: Mapping[Expr, Expr]) -> None:
+def _only_drains(flows: Flows, x: Expr, rate: Expr) -> bool:
+    terms = flows.setting.expansion.terms(rate)
+    is_alone = any(set(flows.partners(term.factors)) <= {x} for term in terms)
+    return is_alone and all(term.sign < 0 for term in terms)
+
+
+def _check_inhabited(setting: Setting, infections: Infections, emptied: list[Expr]) -> None:
     """With no births, vaccination or death ends by leaving nobody to infect."""
     for origins in infections.origins.values():
         occupied = [x for x in origins if not is_zero(setting.initial[x])]
-        if occupied and all(is_zero(values[x]) for x in occupied):
+        if occupied and all(x in emptied for x in occupied):
             raise _ambiguous(
                 setting,
                 f"without infection, the only equilibrium has {listing(names_of(occupied))} empty",

@@ -81,8 +81,12 @@ class Epidemic:
 
         The disease-free states then form a line, and no endemic branch leaves it.
         """
-        sinks = [x for x in self.setting.infected if x not in states_in(self.rates[x])]
-        return len(self.free.laws) + len(sinks) > len(self.laws)
+        return len(self.free.laws) + len(self._sinks) > len(self.laws)
+
+    @cached_property
+    def _sinks(self) -> list[Expr]:
+        """Infected states that nobody leaves."""
+        return [x for x in self.setting.infected if x not in states_in(self.rates[x])]
 
     @cached_property
     def linearised(self) -> tuple[Matrix, Matrix]:
@@ -143,9 +147,9 @@ class Epidemic:
 
     @cached_property
     def hosts(self) -> list[Expr]:
-        """The infected states, less the reservoirs."""
-        infected = self.setting.infected
-        return [x for x in infected if x not in self.infections.reservoirs] or list(infected)
+        """The infected states, less reservoirs and counters."""
+        infected, others = self.setting.infected, {*self.infections.reservoirs, *self._sinks}
+        return [x for x in infected if x not in others] or list(infected)
 
     @cached_property
     def endemic(self) -> dict[Expr, Expr]:
@@ -171,6 +175,7 @@ class Epidemic:
                 )
                 for block, absent in zip(blocks, others, strict=True)
             ),
+            is_plain=self.flows.is_plain,
             is_bounded=all(self.infections.origins.values()),
         )
         return nodes.equilibrium("endemic", shape, self._search())
@@ -185,17 +190,22 @@ class Epidemic:
                 is_isolated = is_found & self.free.is_regular
         seeded, origins = dict(start), self.infections.origins
         for x in self.infections.susceptible:
-            entered = [j for j in origins if x in origins[j]]
-            seeded[x] = 0.5 * start[x]
+            entered = [j for j in origins if x in origins[j] and j in self.hosts]
+            seeded[x] = 0.1 * start[x]
             for j in entered:
-                seeded[j] = seeded[j] + 0.5 / len(entered) * start[x]
+                seeded[j] = seeded[j] + 0.9 / len(entered) * start[x]
         initial = [self.setting.initial[x] for x in self.setting.infected]
         for x in origins:
             if not origins[x]:
                 seeded[x] = 1e-3 * nodes.magnitude(initial)
+        size = nodes.magnitude(seeded.values())
+        conserved = {x for law in self.laws.values() for x in law}
+        for x in self.rates:
+            # What breeds, such as an immune response, never comes back from 0.
+            if x not in {*conserved, *self.setting.infected} and self.flows.breeds(x):
+                seeded[x] = call("max", seeded[x], self.setting.initial[x])
         exits = [row.get(x, ZERO) for x, row in self.linearised[1].items()]
         speed = nodes.magnitude(substitute(exits, start))
-        size = nodes.magnitude(seeded.values())
         starts = [*start.values()], [*seeded.values()]
         return nodes.Parts(self.residuals, *starts, size, speed, is_isolated)
 

@@ -59,6 +59,24 @@ class Flows:
         inside = (x for factor in above for x in self.states_in(factor) if x not in self.infected)
         return plain or list(dict.fromkeys(inside))
 
+    def breeds(self, x: Expr) -> bool:
+        """Whether all that enters this state comes from its own members."""
+        gains = [term for term in self.terms[x] if term.sign > 0]
+        return bool(gains) and all(x in term.factors for term in gains)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the infected act one by one: no reinfection of the latent, no full hospitals.
+
+        Only then does one level of infection leave one way to share it among the stages.
+        """
+        return not any(map(self.breeds, self.uninfected)) and all(
+            [factor.op for factor in self.carriers(term.factors)] == ["state"]
+            and (len(term.factors) == 1 or bool(self.partners(term.factors)))
+            for x in self.infected
+            for term in self.terms[x]
+        )
+
     def has_pool(self, factors: Factors) -> bool:
         return not self.setting.expansion.pools.isdisjoint(factors)
 

@@ -66,6 +66,7 @@ class Balance:
         signed: The unknowns that may be negative.
         hosts: The unknowns whose sum says how infected an equilibrium is.
         is_bounded: Whether the starting values show the size of the population.
+        is_plain: See `Flows.is_plain`.
     """
 
     unknowns: tuple[Expr, ...]
@@ -76,6 +77,7 @@ class Balance:
     susceptible: tuple[int, ...] = ()
     strains: tuple[Strain, ...] = ()
     is_bounded: bool = True
+    is_plain: bool = False
 
 
 def unknowns_for(op: str, states: Iterable[Expr]) -> tuple[Expr, ...]:

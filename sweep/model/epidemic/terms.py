@@ -122,7 +122,7 @@ class Expansion:
     def _as_factor(self, part: Expr) -> list[Term]:
         """Its terms, unless it is a multiple of a pool."""
         scale, inner = [Term(1, ONE)], part
-        while True:
+        while inner in self._varying:
             fixed = [arg not in self._varying for arg in inner.args]
             if inner.op == "neg":
                 scale, inner = [-term for term in scale], inner.args[0]
@@ -136,7 +136,7 @@ class Expansion:
         terms = self._terms[inner]
         constant = [term for term in terms if not term.factors]
         is_pool = (
-            len(constant) == 1
+            len(constant) == 1 < len(terms)
             and constant[0].coefficient.op != "sub"
             and all((term.sign > 0) != bool(term.factors) for term in terms)
         )

@@ -73,6 +73,8 @@ def test_of_a_series():
     decay = sweep.Model(equations={"y": "-k * y"}, parameters={"k": 0.5}, initial={"y": 2})
     found = values(decay, "elasticity(series(y), k)", time={"end": 4, "step": 2})
     assert found == approx([0, -1, -2], abs=1e-5)
+    with pytest.raises(sweep.StudyError, match="arithmetic on the elasticity of a series"):
+        cube(decay, "2 * elasticity(series(y), k)", time={"end": 4, "step": 2})
 
 
 @pytest.mark.parametrize(

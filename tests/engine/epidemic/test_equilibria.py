@@ -53,6 +53,26 @@ def test_a_backward_bifurcation_is_followed_to_its_fold():
     assert growth == approx(found * (8 / (1 + 10 * found) ** 2 - betas), abs=1e-10, nan_ok=True)
 
 
+def test_a_root_is_found_beyond_a_dip_in_growth():
+    """Reinfection of the latent, after Feng, Castillo-Chavez and Capurro; R0 is 0.6."""
+
+    def rates(t, y):
+        s, e, i, r = y
+        force = 20 * i / sum(y)
+        woken = (0.165 * force + 0.00175) * e
+        return [
+            351 - (force + 0.025) * s,
+            force * (s + 0.343 * r) - woken - 0.025 * e,
+            woken - 2.173 * i,
+            2.107 * i - (0.343 * force + 0.025) * r,
+        ]
+
+    start = {"S": 2000, "E": 8000, "I": 1000, "R": 2000}
+    end = solve_ivp(rates, (0, 3000), list(start.values()), "LSODA", rtol=1e-11).y[:, -1]
+    traced = sweep.Model.from_function(rates, start, infected=["E", "I"])
+    assert values(traced, "R0() < 1", "endemic(I)") == approx([1, end[2]], rel=1e-6)
+
+
 def test_the_coefficients_tell_the_direction_of_the_bifurcation():
     k = np.array([0.5, 1.25, 10])
     a, b = values(BACKWARD, "bifurcation_a(beta)", "bifurcation_b(beta)", grid={"k": k})

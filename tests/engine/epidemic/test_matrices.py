@@ -47,7 +47,8 @@ def test_leading_eigenvalues(matrices):
 def test_linear_systems_that_need_pivoting(matrices):
     regular = matrices[:-2]
     found = computed(nodes.solved(nodes.matrix_node(MATRIX), ENTRIES[:N]), regular)
-    assert found.T == approx(np.linalg.solve(regular, regular[:, 0, :, None])[..., 0], rel=1e-7)
+    expected = np.linalg.solve(regular, regular[:, 0, :, None])[..., 0].T
+    assert (np.abs(found - expected) <= 1e-9 * np.abs(expected).max(axis=0)).all()
 
 
 def test_spectral_radii(matrices):

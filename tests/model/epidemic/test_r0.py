@@ -161,6 +161,10 @@ REFUSED = {
         S2="-b2 * S2 * I", I="(beta * S1 + b2 * S2 - gamma) * I"),
     r"has S empty(.|\n)*disease_free": model(
         "I", RATES, SEEDED, S="-beta * S * I - 0.01 * S", V="0.01 * S", I="(beta * S - gamma) * I"),
+    "only equilibrium has S empty": model(
+        "I", RATES, SEEDED, S="-beta * S * I - min(S, 5)", V="min(S, 5)", I="(beta * S - 1) * I"),
+    "Add 'A' to `infected`": model(
+        "E", RATES, {"S": 1}, S="-beta * S * A", E="beta * S * A - E", P="E - P", A="P - A"),
     r"even when nobody is infected(.|\n)*disease_free": model(
         "I", OPEN, SEEDED, S=OPEN_S, I="0.1 + beta * S * I - gamma * I"),
     "leaves out 'Sv'": sweep.Model(HOST_VECTOR, disease_free={"Sh": 1000}),
@@ -188,6 +192,11 @@ def test_points_without_an_r0_get_a_status():
     found = cube("sir", "R0()", grid={"gamma": [0, -1, 0.1]})
     assert found.status.values.tolist() == [12, 12, 1]
     assert found.x0.values == approx([np.nan, np.nan, 3], nan_ok=True)
+
+
+def test_a_transmission_rate_may_be_fixed_at_zero():
+    found = values(VITAL, "R0()", "endemic(I)", "threshold(beta)", parameters={"beta": 0})
+    assert found == approx([0, np.nan, 0.1], nan_ok=True)
 
 
 def test_a_swept_birth_rate_may_be_zero():

@@ -110,11 +110,15 @@ def _member(formula: Formula, context: Context) -> tuple[Kind, Expr]:
     for part in walk([value]):
         if not is_operation(part.op) and not over_time.isdisjoint(part.args):
             raise _misplaced(formula, f"series() or bands() inside {part.op}()")
+    if value.op == "series_elasticity":
+        return "series", value
     if value.op == "bands":
         return "bands", node("series", *value.args)
     ops = {part.op for part in walk([value])}
     if "bands" in ops:
         raise _misplaced(formula, "arithmetic on bands()")
+    if "series_elasticity" in ops:
+        raise _misplaced(formula, "arithmetic on the elasticity of a series")
     if "series" not in ops:
         return "scalar", value
     # series(I) / N is series(I / N).

@@ -10,7 +10,7 @@ from cyclopts import App, CycloptsError
 from sweep.errors import RunError, StudyError
 
 _COMMANDS = (
-    *("new", "models", "run", "status", "submit"),
+    *("new", "models", "run", "status", "submit", "precision"),
     *("analyze", "indices", "summarize", "plot", "report", "export"),
 )
 

@@ -1,0 +1,43 @@
+"""sweep precision"""
+
+from typing import Annotated
+
+from cyclopts import Parameter
+
+
+def precision(
+    study: str, /, *, file: Annotated[str | None, Parameter(name=["--output", "-o"])] = None
+) -> None:
+    """Measure time against error for each method and tolerance, on some of a study's points.
+
+    Args:
+        study: A study file.
+        file: A .png, .svg or .pdf file to draw the curves in.
+    """
+    from matplotlib.figure import Figure
+
+    from sweep.analysis.precision import REFERENCE_TOLERANCE, Precision
+    from sweep.report.canvas import save
+    from sweep.report.files import checked_path, replacing
+    from sweep.report.precision import draw_work_precision
+    from sweep.study.study import load_study
+
+    path = checked_path(file, (".png", ".svg", ".pdf")) if file else None
+    measurer = Precision(load_study(study))
+    print(f"Points: {measurer.points}. Errors are against rtol = {REFERENCE_TOLERANCE:g}.")
+    print(f"{'method':8}{'rtol':>7}{'error':>10}{'µs a point':>13}  largest error in")
+    curves: dict[str, list[tuple[float, float]]] = {}
+    for trial in measurer.trials():
+        error, note = f"{trial.error:.1e}", trial.worst_output
+        if trial.failed:
+            error, note = "-", f"(failed points: {trial.failed})"
+        else:
+            curves.setdefault(trial.method, []).append((trial.error, trial.seconds_per_point))
+        cost = 1e6 * trial.seconds_per_point
+        print(f"{trial.method:8}{trial.rtol:7.0e}{error:>10}{cost:13.2f}  {note}", flush=True)
+    if path:
+        figure = Figure(figsize=(6.5, 4), layout="constrained")
+        draw_work_precision(figure.add_subplot(), curves)
+        with replacing(path) as draft:
+            save(figure, draft, path.suffix[1:].lower())
+        print(f"Wrote {file}")

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.timing import compiling_for_avx2
 from benchmarks.workloads import Array, Workload
 from sweep.engine.evaluator import Evaluator
 
@@ -27,6 +28,14 @@ def odesweep(work: Workload, tolerance: float, method: str, default_atol: bool =
         values = evaluator(dict(zip(work.ranges, rows.T, strict=True)), len(rows)).values
         return values[0] if work.daily else np.array(values).T
 
+    return solve
+
+
+def on_avx2(work: Workload, tolerance: float, method: str = "auto") -> Solve:
+    with compiling_for_avx2():
+        solve = odesweep(work, tolerance, method)
+        # The methods that take over hard points are compiled on first use.
+        solve(work.draw(work.checked))
     return solve
 
 
@@ -78,7 +87,6 @@ def heyoka(work: Workload, tolerance: float, batch: int) -> Solve:
         tol=tolerance,
         fast_math=True,
         force_avx512=True,
-        compact_mode=n > 32,
     )
     grid = np.repeat(work.days[:, None], batch, axis=1) if work.daily else None
     state, pars = integrator.state, integrator.pars
@@ -100,7 +108,8 @@ def heyoka(work: Workload, tolerance: float, batch: int) -> Solve:
     return solve
 
 
-def diffrax(work: Workload, tolerance: float, method: str) -> Solve:
+@cache
+def _diffrax_batch(work: Workload, method: str) -> Any:
     import diffrax as dx
     import jax
     import jax.numpy as jnp
@@ -112,7 +121,7 @@ def diffrax(work: Workload, tolerance: float, method: str) -> Solve:
             return work.vector_rate(t, y, p, jnp)
         return jnp.stack(_as_list(work, t, y, p, jnp.cos))
 
-    def one(row: Any) -> Any:
+    def one(row: Any, tolerance: float) -> Any:
         found = dx.diffeqsolve(
             dx.ODETerm(rate),
             getattr(dx, method)(),
@@ -129,12 +138,16 @@ def diffrax(work: Workload, tolerance: float, method: str) -> Solve:
         )
         return _reported(work, found.ys)
 
+    return jax.jit(jax.vmap(one, in_axes=(0, None)))
+
+
+def diffrax(work: Workload, tolerance: float, method: str) -> Solve:
     # One shape, so that it compiles once; batches of this size stay in the cache.
-    batch, compiled = 256, jax.jit(jax.vmap(one))
+    batch, compiled = 256, _diffrax_batch(work, method)
 
     def solve(rows: Array) -> Array:
         padded = np.resize(rows, (-(-len(rows) // batch), batch, rows.shape[1]))
-        return np.concatenate([compiled(part) for part in padded])[: len(rows)]
+        return np.concatenate([compiled(part, tolerance) for part in padded])[: len(rows)]
 
     return solve
 
@@ -208,25 +221,29 @@ Make = Callable[[Workload, float], Solve]
 
 
 def solvers_for(work: Workload) -> dict[str, Make]:
-    """By "package variant". A package is represented by its best variant at each error."""
+    """By "package variant"."""
 
     def variants(make: Callable[..., Solve], key: str, *values: Any) -> dict[str, Make]:
         return {f"{make.__name__} {value}": partial(make, **{key: value}) for value in values}
 
-    defaults = {"defaults auto": partial(odesweep, method="auto", default_atol=True)}
+    ours = {
+        "odesweep auto": partial(odesweep, method="auto"),
+        "odesweep default atol": partial(odesweep, method="auto", default_atol=True),
+        "odesweep AVX2": on_avx2,
+    }
     if work.is_stiff:
         return (
-            variants(odesweep, "method", "stiff")
-            | defaults
+            ours
+            | variants(odesweep, "method", "stiff")
             | variants(numbalsoda, "method", "lsoda")
             | variants(diffrax, "method", "Kvaerno5")
             | variants(scipy, "method", "LSODA")
             | {"roadrunner cvode": roadrunner}
         )
     return (
-        variants(odesweep, "method", "rk45", "dop853")
-        | defaults
-        | variants(heyoka, "batch", 16, 32)
+        ours
+        | variants(odesweep, "method", "rk45", "dop853")
+        | variants(heyoka, "batch", 8, 16, 32)
         | variants(numbalsoda, "method", "dop853")
         | variants(diffrax, "method", "Tsit5")
         | variants(scipy, "method", "DOP853")

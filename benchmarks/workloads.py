@@ -23,7 +23,7 @@ class Workload:
     """`ranges` are the swept parameters, uniform; `atol` is `rtol * small` for every solver.
 
     With `daily`, the result is that state on each day, and odesweep also finds its peak and the
-    peak's time. Otherwise it is the final state.
+    peak's time. Otherwise it is the final state. Errors are measured on `checked` points.
     """
 
     model: Any
@@ -36,7 +36,7 @@ class Workload:
     daily: str | None = None
     is_stiff: bool = False
     vector_rate: Callable[..., Any] | None = None
-    points: int = 40_000
+    checked: int = 200
 
     def draw(self, count: int) -> Array:
         """One row a point. The first rows are the same for any count."""
@@ -167,7 +167,7 @@ WORKLOADS = {
         end=365,
         small=500,
         daily="I",
-        points=16_000,
+        checked=100,
     ),
     "seasonal": Workload(
         {
@@ -186,7 +186,7 @@ WORKLOADS = {
         {"beta": (0.3, 0.8), "swing": (0, 0.3), "gamma": (0.1, 0.2), "waning": (0.005, 0.02)},
         end=3650,
         small=1e-3,
-        points=4000,
+        checked=32,
     ),
     "ages": Workload(
         _age_model(),
@@ -197,7 +197,7 @@ WORKLOADS = {
         end=200,
         small=1e-3,
         vector_rate=_by_age_with_arrays,
-        points=2000,
+        checked=64,
     ),
     "lorenz": Workload(
         {
@@ -224,6 +224,6 @@ WORKLOADS = {
         end=1e5,
         small=1e-3,
         is_stiff=True,
-        points=16_000,
+        checked=100,
     ),
 }

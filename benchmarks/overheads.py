@@ -1,0 +1,209 @@
+"""What each layer and feature costs, on one core, mostly on the seiqrs workload.
+
+`python -m benchmarks.overheads [PART ...]` prints, and writes out/benchmarks/overheads.json.
+"""
+
+import json
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+import numpy as np
+
+import sweep
+from benchmarks import solvers, timing
+from benchmarks.baselines import scalar_loop
+from benchmarks.workloads import WORKLOADS
+from sweep_kernels.pointwise import Pointwise
+from sweep_kernels.program import Instruction, Program
+from sweep_kernels.steppers.tableaus import DORMAND_PRINCE
+
+WORK, POINTS, ROUNDS, OUT = WORKLOADS["seiqrs"], 100_000, 11, Path("out/benchmarks")
+Figures = dict[str, float]
+
+
+def compare(works: Mapping[str, Callable[[], object]], rounds: int = ROUNDS) -> Figures:
+    """Each one's time over the first one's, as the median of the rounds' ratios."""
+    timing.interleaved(works, 1)
+    times = timing.interleaved(works, rounds)
+    first = np.array(next(iter(times.values())))
+    ratios = {name: float(np.median(own / first)) for name, own in times.items()}
+    for name, own in times.items():
+        print(f"  {name:44}{median(own):9.4f} s ±{timing.spread(own):4.0%}{ratios[name]:8.2f}x")
+    return ratios
+
+
+def kernel(study: Any, columns: Mapping[str, Any] | None = None) -> Callable[[], Any]:
+    evaluator = solvers.evaluator_of(study)
+    columns = columns or study._space.columns(tuple(slice(None) for _ in study._space.sizes))
+    return partial(evaluator, columns, len(next(iter(columns.values()))))
+
+
+def lanes() -> Figures:
+    """Dormand-Prince on lanes, in a scalar Numba loop and in SciPy, at an error of 1e-6."""
+    makers = {
+        "lanes": (partial(solvers.odesweep, method="rk45"), 40_000),
+        "lanes, AVX2": (partial(solvers.on_avx2, method="rk45"), 40_000),
+        "scalar Numba": (scalar_loop, 8000),
+        "SciPy": (partial(solvers.scipy, method="RK45"), 20),
+    }
+    checked = WORK.draw(WORK.checked)
+    exact, errors, calls = solvers.reference(WORK, checked), {}, {}
+    for name, (make, points) in makers.items():
+        for tolerance in (1e-5, 1e-6, 1e-7):
+            solve = make(WORK, tolerance)
+            errors[name, tolerance] = timing.error_of(solve(checked), exact)
+            calls[name, tolerance] = partial(solve, WORK.draw(points))
+    times, costs = timing.interleaved(calls, ROUNDS), {}
+    for name, (_, points) in makers.items():
+        curve = [(errors[key], median(times[key]) / points) for key in times if key[0] == name]
+        costs[name] = 1e6 * (timing.time_at(1e-6, curve) or np.nan)
+        print(f"  {name:44}{costs[name]:9.2f} µs a point{costs[name] / costs['lanes']:10.2f}x")
+    return costs
+
+
+def layers() -> Figures:
+    """The kernel alone, and the whole of sweep.run, on 2 million points."""
+    figures = {}
+    for method in ("rk45", "auto"):
+        axes = {name: np.linspace(*ends, 38) for name, ends in WORK.ranges.items()}
+        for outputs in (WORK.outputs(), {"peak": "peak(I)"}):
+            keys = {"time": {"end": WORK.end}, "solver": {"method": method}, "outputs": outputs}
+            run = partial(sweep.run, study := sweep.Study("seiqrs", grid=axes, **keys), workers=1)
+            label = f"{method}, {len(outputs)} out"
+            with tempfile.TemporaryDirectory(dir=OUT) as folder:
+                works = {
+                    f"{label}: kernel": kernel(study),
+                    f"{label}: sweep.run in memory": run,
+                    f"{label}: sweep.run into Zarr": partial(run, f"{folder}/a", overwrite=True),
+                }
+                figures |= compare(works, rounds=5)
+    return figures
+
+
+def observers() -> Figures:
+    figures, peaks = {}, {"peak": "peak(I)", "when": "peak_time(I)"}
+    for method in ("auto", "rk45"):
+        figures |= compare(
+            {
+                f"{method}: final state": kernel(WORK.study(POINTS, method=method)),
+                f"{method}: with peak and peak_time": kernel(
+                    WORK.study(POINTS, WORK.outputs() | peaks, method=method)
+                ),
+            }
+        )
+    return figures
+
+
+def unused_features() -> Figures:
+    """The real driver against one that has no code for switches, events, stiffness or failure."""
+    plain = replace(WORK, model={"base": "seiqrs", "nonnegative": False})
+    study = plain.study(POINTS, method="rk45", atol=1e-6)
+    bare = kernel(study)
+    integrator, _ = bare.func.stages[0].integrator("rk45", 1e-6)
+    templates = ("benchmarks.baselines:BARE_TEMPLATE", integrator.recipe.templates[1])
+    integrator.recipe = replace(integrator.recipe, templates=templates)
+    full = kernel(study)
+    assert np.array_equal(bare().values, full().values)
+    return compare(
+        {
+            "bare driver": bare,
+            "real driver": full,
+            "with nonnegative and the default atol": kernel(WORK.study(POINTS, method="rk45")),
+        }
+    )
+
+
+def stiff_points() -> Figures:
+    """Every hundredth point has sigma = 10,000."""
+    figures = {}
+    for rtol in (1e-6, 1e-9):
+        study = WORK.study(POINTS, rtol=rtol)
+        columns = study._space.columns((slice(None),))
+        mixed = columns | {"sigma": np.where(np.arange(POINTS) % 100, columns["sigma"], 1e4)}
+        some = kernel(study, mixed)
+        assert (some().status == 1).all() and np.mean(some().method == 3) == 0.01
+        figures |= compare(
+            {f"rtol {rtol:g}: none stiff": kernel(study), f"rtol {rtol:g}: 1% stiff": some}
+        )
+    return figures
+
+
+def _multiplications_per_second() -> float:
+    """Of 16 independent chains of multiply-adds."""
+    steps = [Instruction("state", value=i) for i in range(17)]
+    chains = list(range(16))
+    for _ in range(400):
+        for chain in range(16):
+            steps += [Instruction("mul", (chains[chain], 16))]
+            steps += [Instruction("add", (len(steps) - 1, 16))]
+            chains[chain] = len(steps) - 1
+    burn = Pointwise(Program(tuple(steps), tuple(chains), fused=True), 17)
+    call = partial(burn, [np.full(2048, 0.5)] * 17, np.zeros(1), 2048)
+    return 16 * 400 * 2048 / min(timing.seconds(call) for _ in range(200))
+
+
+def arithmetic() -> Figures:
+    """The multiplications that the method needs, as a share of those that the core can do."""
+    peak, shares, n = _multiplications_per_second(), {}, len(WORK.states)
+    print(f"  peak: {peak / 1e9:.1f} multiply-adds a nanosecond")
+    for method, stepper in (("rk45", "rk45"), ("auto", "taylor")):
+        call = kernel(WORK.study(POINTS, method=method, atol=1e-6))
+        programs = call.func.stages[0].integrator(stepper, 1e-6)[1].ode.programs
+        rate, series = (
+            sum(step.op in ("mul", "div") for step in programs[name].instructions)
+            for name in ("rate", "taylor")
+        )
+        weights = sum(map(np.count_nonzero, (*DORMAND_PRINCE.rows, DORMAND_PRINCE.error)))
+        a_step = (
+            series + rate + 2 * len(programs["taylor"].results)
+            if series
+            else 6 * rate + n * weights
+        )
+        seconds = median(timing.seconds(call) for _ in range(ROUNDS))
+        shares[stepper] = a_step * call().steps.sum() / seconds / peak
+        print(
+            f"  {stepper}: {a_step} a step, {call().steps.mean():.0f} steps, {shares[stepper]:.0%}"
+        )
+    return shares
+
+
+def start_up() -> Figures:
+    """In seconds, for a new process."""
+    with tempfile.TemporaryDirectory() as folder:
+
+        def command(*arguments: str) -> Callable[[], object]:
+            line = [sys.executable, "-m", "sweep", *arguments]
+            return partial(subprocess.run, line, cwd=folder, check=True, capture_output=True)
+
+        command("new", "seiqrs")()
+        works = {
+            "sweep --help": command("--help"),
+            "a study of 10,201 points seen before": command("run", "seiqrs.toml", "--overwrite"),
+        }
+        times = {name: median(own[1:]) for name, own in timing.interleaved(works, 6).items()}
+    for name, seconds in times.items():
+        print(f"  {name:44}{seconds:9.2f} s")
+    return times
+
+
+def main() -> None:
+    parts = (lanes, layers, observers, unused_features, stiff_points, arithmetic, start_up)
+    by_name = {part.__name__: part for part in parts}
+    OUT.mkdir(parents=True, exist_ok=True)
+    timing.pin(timing.CORES[:1])
+    results: dict[str, Any] = {"machine": timing.machine("zarr", "dask")}
+    for name in sys.argv[1:] or by_name:
+        print(name, flush=True)
+        results[name] = by_name[name]()
+    (OUT / "overheads.json").write_text(json.dumps(results, indent=1))
+
+
+if __name__ == "__main__":
+    main()

@@ -19,6 +19,7 @@ from sweep_kernels.steppers.interface import Stepper
 
 STEPPERS = {
     "rk45": Stepper("sweep_kernels.steppers.explicit:RK45_TEMPLATE", 7, 4, 5),
+    "tsit5": Stepper("sweep_kernels.steppers.explicit:TSIT5_TEMPLATE", 7, 4, 5),
     "dop853": Stepper("sweep_kernels.steppers.explicit:DOP853_TEMPLATE", 16, 7, 8),
     "stiff": Stepper("sweep_kernels.steppers.rosenbrock:TEMPLATE", 9, 4, 5, is_implicit=True),
 }
@@ -106,6 +107,7 @@ class Integrator:
             **{name: value for name, value in vars(ode).items() if name != "programs"},
             **{name: sizes[name] for name in ("finals", "extremes", "guards", "series")},
             states=sizes["rate"],
+            read=max(states["rate"], default=-1) + 1,
             scratch=max(size for name, size in sizes.items() if name != "taylor") + ode.columns + 2,
             dense_states=range(sizes["rate"]) if sizes["guards"] else sorted(observed),
             extreme_states=states["extremes"],

@@ -1,6 +1,8 @@
-"""How a point ended. The codes are stored in cubes, so they never change."""
+"""How a point ended, and by which method. The codes are stored in cubes, so they never change."""
 
 from enum import IntEnum
+
+METHODS = ("none", "rk45", "dop853", "stiff", "taylor", "tsit5")
 
 
 class Status(IntEnum):

@@ -16,12 +16,11 @@ from numpy.typing import NDArray
 
 from sweep.study.outputs import Output
 from sweep.study.study import Study
-from sweep_kernels.status import Status
+from sweep_kernels.status import METHODS, Status
 
 FORMAT = 1
 QUANTILES = (0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975)
 STATISTICS = ("mean", "sd", *(f"{100 * level:g}%" for level in QUANTILES))
-_METHODS = ("none", "rk45", "dop853", "stiff")
 _PACKAGES = ("odesweep", "numpy", "scipy", "numba", "llvmlite", "dask", "xarray", "zarr")
 _BANDS_COMMENT = "over the samples whose status is ok; the others are left out"
 
@@ -81,7 +80,7 @@ class Layout:
             variables += [Variable(name, "draw", {"sample": design.size}) for name in design.names]
         variables += [self._output(output) for output in study._outputs]
         if study._problem.solver.record:
-            variables.append(self._flags("solver_method", _METHODS))
+            variables.append(self._flags("solver_method", METHODS))
             variables.append(Variable("solver_steps", "point", self.sizes, dtype="int64"))
         # Last, because a store writes them in this order and the status marks a chunk as done.
         variables.append(self._flags("status", tuple(code.name.lower() for code in Status)))

@@ -14,7 +14,6 @@ from sweep_kernels.pointwise import Array, Pointwise
 from sweep_kernels.status import Status
 
 Bytes = NDArray[np.uint8]
-METHODS = ("none", "rk45", "dop853", "stiff", "taylor")
 
 
 class Stopped(Exception):
@@ -23,7 +22,7 @@ class Stopped(Exception):
 
 @dataclass(frozen=True)
 class Results:
-    """One array an expression, with the points first. `method` is an index into METHODS."""
+    """One array an expression, with the points first. `method` is an index into `status.METHODS`."""
 
     values: list[Array]
     status: Bytes

@@ -7,14 +7,14 @@ from math import inf
 import numpy as np
 
 from sweep.engine.lowering.ode import Lowered, Lowering, Reading
-from sweep.engine.stage import METHODS, Bytes, Results, Stopped
+from sweep.engine.stage import Bytes, Results, Stopped
 from sweep.model.expr import Expr
 from sweep.study.problem import Problem
 from sweep.study.schema import Solver
 from sweep_kernels.driver.frame import STIFF
 from sweep_kernels.integrate import Integrator, Settings, Trajectories
 from sweep_kernels.pointwise import Array
-from sweep_kernels.status import Status
+from sweep_kernels.status import METHODS, Status
 
 OPS = (
     "final",
@@ -43,7 +43,7 @@ def _plan(solver: Solver, lowering: Lowering) -> list[tuple[str, tuple[float, ..
     if solver.method != "auto":
         return [(solver.method, ())]
     is_tight, expansion = solver.rtol < _TIGHT, lowering.expansion
-    runge_kutta, stiff = "dop853" if is_tight else "rk45", ("stiff", _FOR_THE_STIFF_METHOD)
+    runge_kutta, stiff = "dop853" if is_tight else "tsit5", ("stiff", _FOR_THE_STIFF_METHOD)
     if (
         expansion.is_possible
         and expansion.size(_taylor_order(solver.rtol)) <= _LARGEST_TAYLOR_STEP

@@ -7,12 +7,13 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from textwrap import dedent
+from threading import Timer
 
 import numpy as np
 import pytest
 
 import sweep
-from sweep.engine.evaluator import Evaluator
+from sweep.engine.evaluator import Evaluator, Stopped
 from sweep_kernels.compiler.cache import cached
 from sweep_kernels.compiler.link import assembly
 from sweep_kernels.compiler.target import current_target
@@ -72,6 +73,16 @@ def test_other_values_reuse_the_code_and_another_cpu_does_not():
     assert recipe(gamma=0.37, end=20) == recipe()
     other = replace(recipe(), target=replace(current_target(), cpu="generic"))
     assert repr(other) != repr(recipe())
+
+
+def test_a_long_point_hears_the_stop_flag():
+    model = sweep.Model({"x": "y", "y": "-x"}, initial={"x": 1})
+    study = sweep.Study(model, time={"end": 1e12}, solver={"max_steps": 10**12, "method": "rk45"}, outputs={"x": "final(x)"})
+    endless, stop = Evaluator(study._problem, study._outputs[0].expressions), np.zeros(1, np.uint8)
+    endless.compile()
+    Timer(0.2, stop.fill, [1]).start()
+    with pytest.raises(Stopped):
+        endless({}, 1, stop)
 
 
 class TestCache:

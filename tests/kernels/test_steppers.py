@@ -5,53 +5,81 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import sweep
+from sweep.engine.lowering.ode import Lowering
+from sweep_kernels.integrate import Integrator, Settings
 from sweep_kernels.steppers.tableaus import DORMAND_PRINCE
-from tests.engine.solving import solve
+
+SHORT = [1 / 16, 1 / 32, 1 / 64]
+# The order of the step, that of the dense output, and steps whose errors are above round-off.
+CASES = {
+    "rk45": (5, 4, SHORT),
+    "tsit5": (5, 4, SHORT),
+    "dop853": (8, 7, [1 / 2, 1 / 4, 1 / 8]),
+    "stiff": (5, 4, SHORT),
+    "taylor": (7, 7, [1 / 8, 1 / 12, 1 / 16]),
+}
 
 
-def fitted_order(method, steps, error_of):
-    """y = 1 / (2 + sin t) under a tolerance so loose that `max_step` alone sets the step."""
-    errors = []
-    for step in steps:
-        cube = solve(
-            {"y": "-y**2 * cos(t)"},
-            12,
-            {"y": "series(y)"},
-            initial={"y": 0.5},
-            time={"step": step / 8},
-            solver={"method": method, "rtol": 0.1, "atol": 1e3, "max_step": step},
-        )
-        errors.append(error_of(cube.y.values - 1 / (2 + np.sin(cube.time.values))))
-    return np.polyfit(np.log(steps), np.log(errors), 1)[0]
+def errors(method, step):
+    """Of y = 1 / (2 + sin t), 8 times a step, under a tolerance so loose that `max_step` rules."""
+    study = sweep.Study(
+        sweep.Model({"y": "-y**2 * cos(t)"}, initial={"y": 0.5}),
+        time={"end": 12, "step": 1},
+        solver={"max_step": step},
+        outputs={"y": "series(y)"},
+    )
+    lowering = Lowering(study._problem, study._outputs[0].expressions)
+    lowered = lowering.lower(with_jacobian=method == "stiff", taylor_order=7 * (method == "taylor"))
+    times = np.linspace(0, 12, round(96 / step) + 1)
+    settings = Settings(0, 12, rtol=0.1, atol=1e3, max_steps=10_000, saved=times)
+    found = Integrator(lowered.ode, method, settings)([], lowered.shared, 1, np.zeros(1, np.uint8))
+    return found.series[0, 0] - 1 / (2 + np.sin(times))
 
 
-def inside_steps(error):
-    """What is left after the error at the ends of each step is taken out."""
-    places = np.arange(len(error))
-    return abs(error - np.interp(places, places[::8], error[::8])).max()
+def fitted_order(method, size_of):
+    steps = CASES[method][2]
+    return np.polyfit(np.log(steps), np.log([size_of(errors(method, h)) for h in steps]), 1)[0]
 
 
-STEPS = {"rk45": [1 / 16, 1 / 32, 1 / 64], "dop853": [1 / 2, 1 / 4, 1 / 8]}
-STEPS["stiff"] = STEPS["rk45"]
+@pytest.mark.parametrize("method", CASES)
+def test_the_order_of_the_step(method):
+    found = fitted_order(method, lambda error: abs(error[::8]).max())
+    assert found == pytest.approx(CASES[method][0], abs=0.4)
 
 
-@pytest.mark.parametrize(("method", "order"), [("rk45", 5), ("dop853", 8), ("stiff", 5)])
-def test_the_order_of_the_step(method, order):
-    found = fitted_order(method, STEPS[method], lambda error: abs(error[::8]).max())
-    assert found == pytest.approx(order, abs=0.4)
+@pytest.mark.parametrize("method", CASES)
+def test_the_order_of_the_dense_output(method):
+    def inside_steps(error):
+        """What is left after the error at the ends of each step is taken out."""
+        places = np.arange(len(error))
+        return abs(error - np.interp(places, places[::8], error[::8])).max()
+
+    assert fitted_order(method, inside_steps) == pytest.approx(CASES[method][1] + 1, abs=0.4)
 
 
-@pytest.mark.parametrize(("method", "order"), [("rk45", 4), ("dop853", 7), ("stiff", 4)])
-def test_the_order_of_the_dense_output(method, order):
-    assert fitted_order(method, STEPS[method], inside_steps) == pytest.approx(order + 1, abs=0.4)
-
-
-def test_the_order_of_the_taylor_method(monkeypatch):
-    # At the orders in use, the error reaches round-off before it reaches its asymptote.
-    monkeypatch.setattr("sweep.engine.trajectories._taylor_order", lambda rtol: 7)
-    steps = [1 / 8, 1 / 12, 1 / 16]
-    assert fitted_order("auto", steps, lambda e: abs(e[::8]).max()) == pytest.approx(7, abs=0.4)
-    assert fitted_order("auto", steps, inside_steps) == pytest.approx(8, abs=0.4)
+@pytest.mark.parametrize(
+    ("solver", "most"),
+    [
+        ({}, 30),
+        ({"rtol": 1e-10}, 32),
+        ({"method": "rk45"}, 86),
+        ({"method": "dop853"}, 35),
+        ({"method": "stiff"}, 84),
+    ],
+)
+def test_the_steps_that_seiqrs_takes(solver, most):
+    """Speed is not timed in tests, so the counts of steps stand guard for the controllers."""
+    grid = dict.fromkeys(("beta1", "beta2"), "linspace(0.01, 0.5, 10)")
+    grid |= {"sigma": [0.1, 0.25], "omega": [0.05, 0.15]}
+    study = sweep.Study(
+        "seiqrs",
+        grid=grid,
+        time={"end": 365},
+        solver=solver | {"record": True},
+        outputs={"I": "final(I)"},
+    )
+    assert 0.85 * most < sweep.run(study).solver_steps.mean().item() < most
 
 
 def test_a_misprinted_tableau_is_refused():

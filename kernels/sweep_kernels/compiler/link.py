@@ -7,7 +7,7 @@ import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from importlib import import_module
 from typing import Any
 
@@ -40,6 +40,12 @@ class Recipe:
     width: int
     target: Target = field(default_factory=current_target)
 
+    @cached_property
+    def kernel(self) -> Kernel:
+        """From memory, from the disk, or else compiled now."""
+        with _lock:
+            return _load(self)
+
 
 class Kernel:
     """Loaded machine code. Calling it releases the GIL."""
@@ -58,8 +64,7 @@ class Kernel:
 
 
 def load_kernel(recipe: Recipe) -> Kernel:
-    with _lock:
-        return _load(recipe)
+    return recipe.kernel
 
 
 @lru_cache(maxsize=64)

@@ -121,16 +121,15 @@ def _may_exceed(w: Frame, e: int, degree: int, margin: Lanes) -> Mask:
 @routine
 def _offer_top(w: Frame, e: int, lanes: Mask, degree: int, start: Lanes, span: Lanes) -> Mask:
     """Offer the top of a polynomial that has at most one; return those of `lanes` where it has."""
-    b, has_fallen, guess = w.bernstein, everywhere(False), splat(0.0)
-    rise, fall = splat(1.0), splat(0.0)
+    b, rise = w.bernstein, splat(1.0)
+    guess = fall = second_rise = splat(0.0)
     for j in range(degree):
         change = b[j + 1] - b[j]
-        is_rising = change > 0.0
-        lanes &= ~(has_fallen & is_rising)
-        guess, rise = where(is_rising, j, guess), where(is_rising, change, rise)
-        fall = where(has_fallen, fall, change)
-        has_fallen |= change < 0.0
-    has_top = lanes & (b[1] > b[0]) & has_fallen
+        guess, rise = where(change > 0.0, j, guess), where(change > 0.0, change, rise)
+        second_rise = where(fall < 0.0, larger(change, second_rise), second_rise)
+        fall = where(fall < 0.0, fall, change)
+    lanes &= ~(second_rise > 0.0)
+    has_top = lanes & (b[1] > b[0]) & (fall < 0.0)
     # The control polygon turns close to where the polynomial does.
     guess = (guess + rise / (rise - fall)) * (1.0 / (degree - 1))
     powers = w.powers + e

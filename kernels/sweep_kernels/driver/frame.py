@@ -36,7 +36,8 @@ class Job(Arguments):
 class Shape(Constants):
     columns: int
     states: int
-    dynamic: int  # the states after these are integrals, which nothing reads
+    dynamic: int  # the states after these are the integrals of outputs
+    read: int  # no rate depends on the states after these
     slots: int
     mutable_slots: int  # the leading slots, which `settle` rewrites; 0 if nothing switches
     finals: int

@@ -36,16 +36,18 @@ def drive(job: Job) -> None:
     w, queue = new_frame(), new_frame()
     w.job = queue.job = job
     finished = everywhere(True)
-    while not is_set(job.halt):
+    while True:
         refill(w, queue, finished)
         if not any_lane(w.active):
-            break
+            return
         while True:
+            if is_set(job.halt):
+                return
             _step(w)
             if any_lane(_needs_attention(w)):
                 _attend(w)
                 finished = w.active & ~running(w)
-                if any_lane(finished) or is_set(job.halt):
+                if any_lane(finished):
                     break
         retire(w, finished)
 

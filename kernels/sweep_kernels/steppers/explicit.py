@@ -10,7 +10,7 @@ from sweep_kernels.lanes import any_lane, fma, larger, splat
 from sweep_kernels.memory import Rows, product
 from sweep_kernels.steppers.interface import FrameRoutine, in_turn, weighted
 from sweep_kernels.steppers.stiffness import is_due, record_signs
-from sweep_kernels.steppers.tableaus import DOP853, DORMAND_PRINCE, Tableau
+from sweep_kernels.steppers.tableaus import DOP853, DORMAND_PRINCE, TSITOURAS, Tableau
 
 _LOG2_TENTH = -3.32
 # Two estimates together predict the step's own error, and the dense output's is several times that.
@@ -37,7 +37,7 @@ def _stage(tableau: Tableau, stage: int) -> FrameRoutine:
     @routine
     def run(w: Frame) -> None:
         y = w.y_new if is_last else w.y_stage
-        for i in range(shape.states if is_last else shape.dynamic):
+        for i in range(shape.states if is_last else shape.read):
             y[i] = advance(w, i, w.h, w.y[i])
         rate(w.t_new if is_last else fma(node, w.h, w.t), y, w.slots, w.job.shared, slope(w))
 
@@ -107,4 +107,5 @@ def _template(tableau: Tableau) -> dict[str, Any]:
 
 
 RK45_TEMPLATE = _template(DORMAND_PRINCE)
+TSIT5_TEMPLATE = _template(TSITOURAS)
 DOP853_TEMPLATE = _template(DOP853)

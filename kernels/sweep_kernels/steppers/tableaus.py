@@ -50,4 +50,5 @@ def _load(name: str) -> Tableau:
 
 
 DORMAND_PRINCE = _load("dormand_prince")
+TSITOURAS = _load("tsitouras")
 DOP853 = _load("dop853")

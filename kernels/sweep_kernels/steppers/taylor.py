@@ -56,9 +56,9 @@ def _test_stiffness(w: Frame) -> None:
     if not any_lane(is_due(w)):
         return
     order, size = method.degree, splat(0.0)
-    for i in range(shape.dynamic):
+    for i in range(shape.read):
         size = larger(abs(w.k[i * order + order - 1]) / tolerance(w, i), size)
-    for i in range(shape.dynamic):
+    for i in range(shape.read):
         w.y_stage[i] = w.y_new[i] + w.k[i * order + order - 1] / size
     rate(w.t_new, w.y_stage, w.slots, w.job.shared, w.out)
     record_signs(w, w.out, 0.25 * order)

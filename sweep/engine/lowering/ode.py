@@ -67,6 +67,9 @@ class Lowering:
         self._rates = dict(
             zip(map(state, system.states), self._smooth(*system.rates.values()), strict=True)
         )
+        # States that no rate reads go last, where the stages of a step can skip them.
+        read = set(walk(self._rates.values()))
+        self._rates = dict(sorted(self._rates.items(), key=lambda item: item[0] not in read))
         self._transitions.add_events([self._resolved_event(event) for event in system.events])
         self._observed: dict[str, dict[Expr, None]] = {
             name: {} for name in ("finals", "extremes", "moments", "series")

@@ -40,7 +40,9 @@ class Flows:
         """Whether the factor is 0 without infection."""
         if factor.op in _SWITCHES or self.infected.keys().isdisjoint(self.states_in(factor)):
             return False
-        return self.setting.typical([self._limit(factor)]) == [0]
+        # Several sizes, since max(0, N - K) is 0 in a small population only.
+        limit = [self._limit(factor)]
+        return all(self.setting.typical(limit, size) == [0] for size in (1, 1e12, 1e-12))
 
     def carriers(self, factors: Factors) -> list[Expr]:
         """The factors through which a term needs infection."""

@@ -15,6 +15,8 @@ from sweep.model.expr import ONE, ZERO, Expr, call, node, total, walk
 RADIUS, RADIUS_SLOPE = "algebra.perron.radius", "algebra.perron.slope"
 # The kernel keeps three such matrices on its stack.
 _LARGEST_BLOCK = 120
+# What holds for these at one arbitrary point holds everywhere.
+_SMOOTH = ("add", "sub", "mul", "div", "neg", "pow", "sqrt", "exp", "log", "sin", "cos")
 
 
 @dataclass(frozen=True)
@@ -77,7 +79,7 @@ def _of_offspring(setting: Setting, offspring: Matrix) -> Expr:
 def _has_rank_one(setting: Setting, rows: list[list[Expr]]) -> bool:
     """As when one force of infection is split among several states, whatever the values."""
     entries = [entry for row in rows for entry in row]
-    if any(part.op in ("select", "min", "max", "input") for part in walk(entries)):
+    if any(part.args and part.op not in _SMOOTH for part in walk(entries)):
         return False
     values = np.reshape(replace(setting, fixed={}).typical(entries), (len(rows), -1))
     if not (np.isfinite(values).all() and values.all()):

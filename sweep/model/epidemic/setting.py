@@ -74,11 +74,12 @@ class Setting:
         limits = dict(zip(tests, traces, strict=True)) | dict.fromkeys(self.infected, ZERO)
         return substitute(roots, limits)
 
-    def typical(self, roots: Iterable[Expr]) -> list[float]:
-        """Values at an arbitrary point, where only what is always 0 is 0."""
+    def typical(self, roots: Iterable[Expr], size: float = 1.0) -> list[float]:
+        """Values at an arbitrary point, with the states scaled by `size`."""
         roots = list(roots)
         leaves = [part for part in walk(roots) if not part.args and part.op != "number"]
         known = {leaf: self.fixed.get(leaf, _arbitrary(leaf)) for leaf in leaves}
+        known |= {leaf: size * known[leaf] for leaf in leaves if leaf.op == "state"}
         return [float(value) for value in evaluate(roots, known)]
 
 

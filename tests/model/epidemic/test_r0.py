@@ -131,6 +131,11 @@ KNOWN = {
               I2="-gamma * I2 + m * s * (I1 - I2)"),
         0.3 / (0.125 - 0.025**2 / 0.125),
     ),
+    "contacts only above a density": (
+        model("I", RATES, {"S": 11}, _new="beta * I * max(0, S + I - 10)",
+              S="-new", I="new - gamma * I"),
+        3,
+    ),
     "switches and events, taken at the start": (
         model("I", RATES, {"S": 0.99, "I": 0.01},
               {"events": [{"when": "I > 0.1", "set": {"gamma": 1}}]},

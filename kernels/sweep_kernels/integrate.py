@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep_kernels.compiler.link import Recipe, load_kernel
+from sweep_kernels.compiler.link import Recipe
 from sweep_kernels.compiler.target import current_target
 from sweep_kernels.driver.frame import Job, Method, Shape
 from sweep_kernels.driver.windows import window_tables
@@ -119,8 +119,15 @@ class Integrator:
             is_careful=self._settings.atol == 0,
         )
 
+    def _stack_bytes(self) -> int:
+        """An upper bound: two frames, and a spill for every instruction of the programs."""
+        stepper, programs = self._stepper, self._ode.programs.values()
+        frame = (stepper.stages + stepper.degree + 6) * self._sizes["rate"] + 2 * self._ode.slots
+        frame += max(self._sizes.values()) + 16 * (self._sizes["extremes"] + self._sizes["guards"])
+        return 8 * self._width * (2 * frame + sum(len(p.instructions) for p in programs))
+
     def compile(self) -> None:
-        load_kernel(self.recipe)
+        self.recipe.compile()
 
     def __call__(
         self, columns: Sequence[Array], shared: Array, count: int, halt: NDArray[np.uint8]
@@ -151,7 +158,7 @@ class Integrator:
             stiff_after=settings.stiff_after,
             halt=halt,
         )
-        load_kernel(self.recipe)(job)
+        self.recipe.kernel(job, self._stack_bytes())
         status, steps, finals, extremes, times, moments = np.split(results, np.cumsum(rows[:-1]))
         return Trajectories(
             status[0].astype(np.uint8), steps[0], finals, extremes, times, moments, series

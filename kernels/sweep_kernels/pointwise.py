@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep_kernels.compiler.link import ENTRY, Recipe, load_kernel
+from sweep_kernels.compiler.link import ENTRY, Recipe
 from sweep_kernels.compiler.markers import primitive, routine
 from sweep_kernels.compiler.target import current_target
 from sweep_kernels.lanes import lane_count, lane_numbers, site, splat
@@ -36,14 +36,14 @@ class Pointwise:
         )
 
     def compile(self) -> None:
-        load_kernel(self._recipe)
+        self._recipe.compile()
 
     def __call__(self, columns: Sequence[Array], shared: Array, count: int) -> Array:
         """One row a result."""
         stacked = stack_columns(columns, count, self._recipe.width)
         results = np.empty((self._results, count))
         job = _Job.pack(count=count, columns=stacked, shared=shared, results=results)
-        load_kernel(self._recipe)(job)
+        self._recipe.kernel(job)
         return results
 
 

@@ -24,7 +24,7 @@ def analyze(
     import json
 
     from sweep.analysis import epidemic
-    from sweep.cli.running import _parse_settings
+    from sweep.cli.running import parse_settings
 
-    found = epidemic.analyze(model, _parse_settings(settings))
+    found = epidemic.analyze(model, parse_settings(settings))
     print(json.dumps(found.as_json(), indent=2) if as_json else found)

@@ -83,7 +83,7 @@ def make_runner(
 
     is_store = path.startswith("s3://") or Path(path).is_dir()
     source = open_store(files_at(path)).layout.study if is_store else path
-    study = load_study(source, _parse_settings(settings))
+    study = load_study(source, parse_settings(settings))
     if store is None:
         store = path if is_store else str(Path(path).with_suffix(".zarr"))
     runner = Runner(study, store, chunk_size, overwrite)
@@ -95,7 +95,7 @@ def make_runner(
     return runner
 
 
-def _parse_settings(settings: Sequence[str]) -> dict[str, Any]:
+def parse_settings(settings: Sequence[str]) -> dict[str, Any]:
     parsed: dict[str, Any] = {}
     for setting in settings:
         name, _, value = (part.strip() for part in setting.partition("="))

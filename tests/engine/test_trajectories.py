@@ -190,8 +190,8 @@ def test_random_compartmental_models_agree_with_scipy(method, drawn):
     assert top == approx(exact(np.linspace(0, 20, 20001))[1].max(), abs=2e-5)
 
 
-@pytest.mark.parametrize("method", ["rk45", "stiff"])
-def test_three_hundred_states(method):
-    ring = {f"x{i}": f"x{(i - 1) % 300} - x{i}" for i in range(300)}
+@pytest.mark.parametrize(("method", "states"), [("rk45", 300), ("stiff", 300), ("dop853", 5000)])
+def test_many_states(method, states):
+    ring = {f"x{i}": f"x{(i - 1) % states} - x{i}" for i in range(states)}
     x = value(ring, 3, "final(x3)", initial={"x0": 1}, solver={"method": method, "atol": 1e-9})
     assert x == approx(4.5 * np.exp(-3), rel=1e-5)

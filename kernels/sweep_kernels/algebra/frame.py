@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sweep_kernels.compiler.link import Recipe, load_kernel
+from sweep_kernels.compiler.link import Recipe
 from sweep_kernels.compiler.markers import primitive, routine
 from sweep_kernels.compiler.target import current_target
 from sweep_kernels.lanes import Lanes, lane_count, lane_numbers, site, splat
@@ -62,7 +62,7 @@ class Solver:
         )
 
     def compile(self) -> None:
-        load_kernel(self._recipe)
+        self._recipe.compile()
 
     def __call__(
         self,
@@ -79,7 +79,7 @@ class Solver:
             "results": np.empty((self._results, count)),
             "matrix": aligned(2 * self._size**2 * width),
         }
-        load_kernel(self._recipe)(
+        self._recipe.kernel(
             Job.pack(
                 **arrays, count=count, shared=shared, iterations=iterations, tolerance=tolerance
             )

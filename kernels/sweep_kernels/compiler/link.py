@@ -5,6 +5,7 @@ from __future__ import annotations
 import ctypes
 import threading
 from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
@@ -14,10 +15,12 @@ from typing import Any
 from llvmlite import binding as llvm
 
 from sweep_kernels.compiler.cache import cached
+from sweep_kernels.compiler.emit import emit_programs
 from sweep_kernels.compiler.target import Target, current_target
-from sweep_kernels.program import Program, emit_programs
+from sweep_kernels.program import Program
 
 ENTRY = "kernel"
+_ORDINARY_STACK = 2**21
 
 # LLVM's context is not thread-safe, and threads that want one kernel should compile it once.
 _lock = threading.RLock()
@@ -40,6 +43,9 @@ class Recipe:
     width: int
     target: Target = field(default_factory=current_target)
 
+    def compile(self) -> None:
+        _ = self.kernel
+
     @cached_property
     def kernel(self) -> Kernel:
         """From memory, from the disk, or else compiled now."""
@@ -58,13 +64,19 @@ class Kernel:
         signature = ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_void_p] * 3)
         self._function = signature(self._engine.get_function_address(ENTRY))
 
-    def __call__(self, arguments: ctypes.Structure) -> None:
+    def __call__(self, arguments: ctypes.Structure, stack_bytes: int = 0) -> None:
+        """A kernel whose `Locals` are too large for an ordinary stack gets a thread of its own."""
         result, exception = ctypes.c_void_p(), ctypes.c_void_p()
-        self._function(*map(ctypes.addressof, (result, exception, arguments)))
-
-
-def load_kernel(recipe: Recipe) -> Kernel:
-    return recipe.kernel
+        addresses = [ctypes.addressof(part) for part in (result, exception, arguments)]
+        if stack_bytes <= _ORDINARY_STACK:
+            self._function(*addresses)
+            return
+        with ThreadPoolExecutor(1) as pool:
+            with _lock:
+                before = threading.stack_size((stack_bytes // 2**20 + 8) * 2**20)
+                running = pool.submit(self._function, *addresses)
+                threading.stack_size(before)
+            running.result()
 
 
 @lru_cache(maxsize=64)

@@ -13,7 +13,7 @@ _HIGHEST_POWER = 4
 
 def _as_product(part: Expr) -> Expr:
     exponent = part.args[1].value if part.op == "pow" and part.args[1].op == "number" else None
-    if exponent not in range(2, _HIGHEST_POWER + 1):
+    if exponent is None or exponent not in range(2, _HIGHEST_POWER + 1):
         return part
     result = part.args[0]
     for _ in range(int(exponent) - 1):

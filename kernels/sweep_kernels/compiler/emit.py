@@ -1,0 +1,208 @@
+"""Translate programs to LLVM functions."""
+
+import operator
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from importlib import import_module
+from typing import Any
+
+from llvmlite import ir
+
+from sweep_kernels import elementary, lanes
+from sweep_kernels.lanes import INT, POINTER, Lanes, Mask, emitting, equal, fma, where
+from sweep_kernels.memory import ALIGNMENT, Numbers, Rows, gather
+from sweep_kernels.program import Instruction, Program
+
+# A program of more LLVM instructions than this is called, not copied into each stage.
+_LONGEST_INLINED = 400
+# LLVM's time grows faster than a function's length, so a long program is cut into parts.
+_LONGEST_WHOLE, _PART_LENGTH = 5000, 1000
+_LARGEST_MULTIPLIED_POWER = 4
+_LATENCIES = {"add": 3, "sub": 3, "mul": 2, "div": 18}
+
+
+def _truth(x: Lanes) -> Mask:
+    return ~equal(x, 0.0)
+
+
+def _number(mask: Mask) -> Lanes:
+    return where(mask, 1.0, 0.0)
+
+
+_OPERATIONS: dict[str, Callable[..., Lanes]] = {
+    "add": operator.add,
+    "sub": operator.sub,
+    "mul": operator.mul,
+    "div": operator.truediv,
+    "neg": operator.neg,
+    "abs": abs,
+    "lt": lambda a, b: _number(a < b),
+    "le": lambda a, b: _number(a <= b),
+    "eq": lambda a, b: _number(equal(a, b)),
+    "ne": lambda a, b: _number(~equal(a, b)),
+    "and": lambda a, b: _number(_truth(a) & _truth(b)),
+    "or": lambda a, b: _number(_truth(a) | _truth(b)),
+    "not": lambda a: _number(equal(a, 0.0)),
+    "select": lambda condition, a, b: where(_truth(condition), a, b),
+    "min": lambda a, b: where((a < b) | lanes.is_nan(a), a, b),
+    "max": lambda a, b: where((a > b) | lanes.is_nan(a), a, b),
+    "floor": lanes.floor,
+    "ceil": lambda x: -lanes.floor(-x),
+    "mod": lambda a, b: a - b * lanes.floor(a / b),
+    "sqrt": lanes.sqrt,
+    "pow": elementary.power,
+    "exp": elementary.exp,
+    "log": elementary.log,
+    "log10": elementary.log10,
+    "sin": elementary.sin,
+    "cos": elementary.cos,
+    "tan": lambda x: elementary.sin(x) / elementary.cos(x),
+    "tanh": elementary.tanh,
+    "factorial": lambda x: elementary.library_call("tgamma", x + 1.0),
+    **{
+        name: partial(elementary.library_call, name)
+        for name in ("sinh", "cosh", "asin", "acos", "atan", "asinh", "acosh", "atanh")
+    },
+}
+
+
+def emit_programs(programs: Mapping[str, Program], width: int) -> str:
+    module = ir.Module()
+    for name, program in programs.items():
+        _Emitter(program, module, width).emit(f"program.{name}")
+    return str(module)
+
+
+class _Emitter:
+    def __init__(self, program: Program, module: Any, width: int) -> None:
+        self.program, self.steps = program, program.instructions
+        self.module, self.width = module, width
+        self.uses = Counter([*program.results, *(a for step in self.steps for a in step.args)])
+        self.destinations: dict[int, list[int]] = {}
+        for index, position in enumerate(program.results):
+            self.destinations.setdefault(position, []).append(index)
+        # The row of each value that one part passes on to a later one.
+        self.carried: dict[int, int] = {}
+
+    def emit(self, name: str) -> None:
+        length = len(self.steps)
+        if length <= _LONGEST_WHOLE:
+            self._emit_part(self._function(name, pointers=4), range(length))
+            return
+        for position, step in enumerate(self.steps):
+            for arg in step.args:
+                if self.steps[arg].args and arg // _PART_LENGTH < position // _PART_LENGTH:
+                    self.carried.setdefault(arg, len(self.carried))
+        whole = self._function(name, pointers=4)
+        whole.attributes.add("noinline")
+        builder = ir.IRBuilder(whole.append_basic_block())
+        rows = builder.alloca(Lanes.llvm_type(self.width), size=INT(len(self.carried)))
+        for start in range(0, length, _PART_LENGTH):
+            part = self._function(f"{name}.{start}", pointers=5)
+            self._emit_part(part, range(start, min(start + _PART_LENGTH, length)))
+            builder.call(part, [*whole.args, builder.bitcast(rows, POINTER)])
+        builder.ret_void()
+
+    def _function(self, name: str, pointers: int) -> Any:
+        arguments = [Lanes.llvm_type(self.width), *[POINTER] * pointers]
+        function = ir.Function(self.module, ir.FunctionType(ir.VoidType(), arguments), name)
+        for written in function.args[4:]:
+            written.add_attribute("noalias")
+        return function
+
+    def _emit_part(self, function: Any, positions: range) -> None:
+        args, builder = function.args, ir.IRBuilder(function.append_basic_block())
+        self.time, self.shared, self.part = Lanes(args[0]), Numbers(args[3]), positions
+        self.states, self.slots, out, self.rows = (Rows(args[i]) for i in (1, 2, 4, -1))
+        self.values: dict[int, Lanes] = {}
+        with emitting(builder, self.width):
+            for position in _most_urgent_first(self.steps, positions):
+                value = self.values[position] = self._value(self.steps[position])
+                for index in self.destinations.get(position, ()):
+                    out[index] = value
+                if position in self.carried:
+                    self.rows[self.carried[position]] = value
+        builder.ret_void()
+        if sum(len(block.instructions) for block in function.blocks) <= _LONGEST_INLINED:
+            function.attributes.add("alwaysinline")
+        else:
+            function.attributes.add("noinline")
+            # Otherwise each spilled register straddles two cache lines.
+            function.attributes.alignstack = ALIGNMENT
+
+    def _known(self, position: int) -> Lanes:
+        if position not in self.values:
+            row, leaf = self.carried.get(position), self.steps[position]
+            self.values[position] = self._value(leaf) if row is None else self.rows[row]
+        return self.values[position]
+
+    def _value(self, step: Instruction) -> Lanes:
+        args = [self._known(arg) for arg in step.args]
+        match step.op:
+            case "number":
+                return Lanes.of(float.fromhex(step.value))
+            case "time":
+                return self.time
+            case "state":
+                return self.states[step.value]
+            case "slot":
+                return self.slots[step.value]
+            case "shared":
+                return Lanes.of(self.shared[step.value])
+            case "entry":
+                return gather(self.shared + step.value, args[0])
+            case "rank":
+                return _rank(self.shared + step.value[0], step.value[1], args[0])
+            case "add" | "sub" if self.program.fused:
+                return self._fused_sum(step)
+            case "pow" if (exponent := self.steps[step.args[1]]).op == "number":
+                return _fixed_power(args[0], float.fromhex(exponent.value))
+            case op if "." in op:
+                module, _, function = op.rpartition(".")
+                return getattr(import_module(f"sweep_kernels.{module}"), function)(*args)
+        return _OPERATIONS[step.op](*args)
+
+    def _fused_sum(self, step: Instruction) -> Lanes:
+        (left, right), is_sum = step.args, step.op == "add"
+        a, b = self.values[left], self.values[right]
+        if factors := self._lone_product(right):
+            return fma(factors[0] if is_sum else -factors[0], factors[1], a)
+        if factors := self._lone_product(left):
+            return fma(factors[0], factors[1], b if is_sum else -b)
+        return a + b if is_sum else a - b
+
+    def _lone_product(self, position: int) -> list[Lanes]:
+        step = self.steps[position]
+        is_lone = step.op == "mul" and self.uses[position] == 1 and position in self.part
+        return [self._known(arg) for arg in step.args] if is_lone else []
+
+
+def _most_urgent_first(steps: Sequence[Instruction], positions: range) -> list[int]:
+    """By the time from each instruction to the end, which interleaves independent chains."""
+    remaining: Counter[int] = Counter()
+    for position in reversed(positions):
+        for arg in steps[position].args:
+            latency = _LATENCIES.get(steps[arg].op, 1)
+            remaining[arg] = max(remaining[arg], remaining[position] + latency)
+    return sorted(positions, key=lambda position: -remaining[position])
+
+
+def _fixed_power(x: Lanes, exponent: float) -> Lanes:
+    if exponent == 0.5:
+        return lanes.sqrt(x)
+    if not (exponent.is_integer() and 1 <= abs(exponent) <= _LARGEST_MULTIPLIED_POWER):
+        return elementary.power(x, Lanes.of(exponent))
+    result = x
+    for _ in range(int(abs(exponent)) - 1):
+        result = result * x
+    return result if exponent > 0 else 1.0 / result
+
+
+def _rank(table: Numbers, length: int, x: Lanes) -> Lanes:
+    """A binary search without branches."""
+    count = Lanes.of(0.0)
+    for bit in reversed(range(length.bit_length())):
+        trial = lanes.smaller(count + float(2**bit), float(length))
+        count = where(gather(table, trial - 1.0) <= x, trial, count)
+    return count

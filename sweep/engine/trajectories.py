@@ -31,6 +31,7 @@ OPS = (
 _TIGHT = 1e-7
 # Past this many operations a Taylor step is no faster, and slow to compile.
 _LARGEST_TAYLOR_STEP = 4000
+_FOR_RUNGE_KUTTA = (Status.NOT_FINITE, Status.STEP_TOO_SMALL, Status.NEGATIVE)
 _FOR_THE_STIFF_METHOD = (STIFF, Status.STEP_LIMIT, Status.STEP_TOO_SMALL)
 
 
@@ -51,7 +52,7 @@ def _plan(solver: Solver, lowering: Lowering) -> list[tuple[str, tuple[float, ..
         and (is_tight or not lowering.switches_often)
     ):
         # High derivatives can overflow, or not exist, where the rate itself is fine.
-        return [("taylor", ()), (runge_kutta, (Status.NOT_FINITE,)), stiff]
+        return [("taylor", ()), (runge_kutta, _FOR_RUNGE_KUTTA), stiff]
     return [(runge_kutta, ()), stiff]
 
 

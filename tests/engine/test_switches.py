@@ -69,6 +69,20 @@ def test_smooth_narrow_pulses(rate, expected):
     assert value({"y": rate}, 1000, "final(y)") == approx(expected, rel=2e-5)
 
 
+@every_method
+@pytest.mark.parametrize(
+    ("rate", "expected"),
+    [
+        ("exp(-((x - 1600) / 0.01) ** 2)", 2 * 0.01 * sqrt(pi) / 60),
+        ("1 / (1 + exp(-1e3 * (x - 2499)))", 2),
+        ("1 + tanh(1e3 * (x - 2499))", 4),
+    ],
+)
+def test_smooth_narrow_features_of_a_state(rate, expected, solver):
+    y = value({"x": "2 * (50 - t)", "y": rate}, 100, "final(y)", solver=solver)
+    assert y == approx(expected, rel=2e-5)
+
+
 def test_the_saved_times_change_no_bit():
     outputs = {"x": "final(y)", "curve": "series(y)"}
     finals = {

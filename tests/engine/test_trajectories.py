@@ -91,6 +91,33 @@ def test_extremes_at_the_ends_and_of_time_alone():
     assert point({"y": "-y / 3"}, 30, outputs, initial={"y": 1}) == [0, 30, 0, approx(-top.fun)]
 
 
+@pytest.mark.parametrize("rtol", [1e-6, 1e-11])
+def test_the_series_of_every_function(rtol):
+    def rate(t, y):
+        x, z = y
+        return [
+            np.sin(z) - x**0.7 * np.tanh(z) + np.cos(x * t) / (2 + z**2),
+            np.log(1 + x) - np.sqrt(z) * np.exp(-x),
+        ]
+
+    cube = solve(
+        {
+            "x": "sin(z) - x**0.7 * tanh(z) + cos(x * t) / (2 + z**2)",
+            "z": "log(1 + x) - sqrt(z) * exp(-x)",
+        },
+        3,
+        "final(x)",
+        initial={"x": 1, "z": 1},
+        solver={"rtol": rtol, "record": True},
+    )
+    assert cube.solver_method == 4 and cube.solver_steps < 30
+    assert cube.x.item() == approx(reference(rate, 3, [1, 1]).y[0, -1], rel=3 * rtol)
+
+
+def test_a_root_at_zero_has_no_series_but_still_a_solution():
+    assert value({"x": 1, "y": "x**1.5"}, 4, "final(y)") == approx(12.8, rel=1e-6)
+
+
 def test_outputs_nest():
     outputs = {"later": "at(y, peak_time(y) + 1)", "scaled": "series(y) / peak(y)"}
     found = point({"y": "2 * (3 - t)"}, 6, outputs, time={"at": [0, 3, 4]})

@@ -1,6 +1,7 @@
 """End a step where a guard turns negative, and move lanes across switches and events."""
 
 from sweep_kernels.compiler.markers import routine
+from sweep_kernels.driver.control import shortest_step
 from sweep_kernels.driver.frame import (
     EPSILON,
     NEGATIVE,
@@ -64,8 +65,9 @@ def cut_at_first_switch(w: Frame) -> None:
         w.reach = where(w.cut, _just_past_root(w, cut_low, cut_high), 1.0)
         if shape.has_raw_kinks:
             # What lies past a kink has spoilt the whole step, so it is taken again, just that far.
-            spoilt = w.cut & (w.reach < 0.99) & (w.reach > 1e-6)
-            w.next_h = where(spoilt, 1.001 * w.reach * w.h, w.next_h)
+            spoilt = w.cut & (w.reach < 1.0 - 1e-6) & (w.reach > 1e-6)
+            spoilt &= w.reach * w.h > 1e7 * shortest_step(w.t)
+            w.next_h = where(spoilt, (1.0 + 3e-7) * w.reach * w.h, w.next_h)
             w.accepted, w.cut = w.accepted & ~spoilt, w.cut & ~spoilt
         time = interpolate(w, w.reach, shape.dense_states)
         w.t_new = where(w.cut, smaller(time, w.t_new), w.t_new)

@@ -5,13 +5,19 @@ knows only its own starting point, so the rate at the end of the step must still
 """
 
 from sweep_kernels.compiler.markers import routine
-from sweep_kernels.driver.control import as_log2, no_error, rough_exp2, tolerance, worse
-from sweep_kernels.driver.frame import Frame, method, rate, shape, taylor
+from sweep_kernels.driver.control import (
+    as_log2,
+    no_error,
+    rough_exp2,
+    shortest_step,
+    tolerance,
+    worse,
+)
+from sweep_kernels.driver.frame import NOT_FINITE, Frame, end_lanes, method, rate, shape, taylor
 from sweep_kernels.lanes import any_lane, fma, larger, splat, where
 from sweep_kernels.steppers.stiffness import is_due, record_signs
 
-# Coefficients that overflowed must not stop time.
-_SHORTEST_SHARE = 1e-3
+_LOG2_OVERFLOW = 900.0
 
 
 @routine
@@ -22,8 +28,10 @@ def _attempt(w: Frame) -> None:
     for i in range(shape.states):
         w.y_new[i] = w.y[i]
         worst = worse(worst, w.k[i * order + order - 1], tolerance(w, i))
+    # No shorter step can mend a series that does not exist, as that of a root at zero.
+    end_lanes(w, as_log2(worst) > _LOG2_OVERFLOW, NOT_FINITE)
     safe = rough_exp2(as_log2(worst) * (-1.0 / order))
-    w.t_new = where(safe < w.h, w.t + larger(safe, _SHORTEST_SHARE * w.h), w.t_new)
+    w.t_new = where(safe < w.h, w.t + larger(safe, shortest_step(w.t)), w.t_new)
     w.h = w.t_new - w.t
 
     for i in range(shape.states):

@@ -16,6 +16,7 @@ from sweep.model.expr import (
     ZERO,
     Expr,
     call,
+    names,
     node,
     number,
     select,
@@ -28,6 +29,7 @@ from sweep.model.system import Curve
 _ROOTS = ("sqrt", "log", "log10", "pow")
 # Functions that can turn a slow argument into a narrow pulse or a sharp edge.
 _SHARPENING = ("exp", "pow", "tanh", "atan", "cosh")
+_EDGES = ("exp", "tanh", "atan")
 _CONSTANT, _LINEAR_IN_TIME, _LINEAR, _CURVED = range(4)
 
 
@@ -63,7 +65,7 @@ class Switches:
         longest_steps: Limits that keep a step from striding over an oscillation.
         levels: The values that states are compared with.
         repeats: Whether a stop may come again and again.
-        has_raw_kinks: Whether a kink had to be left in.
+        has_raw_kinks: Whether a kink or a sharp edge had to be left in.
     """
 
     def __init__(self, start: float) -> None:
@@ -171,6 +173,17 @@ class Switches:
                     centre = self._time_at(inner, ZERO)
                     if not (centre.op == "number" and centre.value <= self._start):
                         self.stops[centre] = None
+        if part.op in _EDGES:
+            self._mark_edges_in_states(x)
+
+    def _mark_edges_in_states(self, x: Expr) -> None:
+        """As in tanh(k * (I - 500)): a step must end at the edge to notice it."""
+        for inner in walk([x], stop=lambda y: y.op in ("add", "sub")):
+            shapes = [self._shape(arg) for arg in inner.args]
+            is_offset = inner.op == "sub" or (inner.op == "add" and _CONSTANT in shapes)
+            if is_offset and names([inner], "state"):
+                self._condition(inner > 0)
+                self.has_raw_kinks = True
 
     def _is_wave(self, part: Expr) -> bool:
         return part.op in ("sin", "cos", "tan") and self._shape(part.args[0]) == _LINEAR_IN_TIME

@@ -5,13 +5,15 @@ from collections.abc import Mapping, Sequence
 from sweep.engine.lowering.layout import Layout, Pace
 from sweep.model.expr import ONE, TIME, ZERO, Expr, call, select, total, transform, walk
 
-# Roots and logarithms have no series at zero, where compartments often are, and high powers and
-# tanh are flat where they saturate, so that a series cannot see what lies ahead.
-_EXPANDABLE = ("state", "time", "add", "sub", "neg", "mul", "div", "exp", "sin", "cos", "select")
+_EXPANDABLE = ("state", "time", "add", "sub", "neg", "mul", "div", "select")
+_EXPANDABLE += ("exp", "log", "pow", "sin", "cos", "tanh")
 _HIGHEST_POWER = 4
 
 
-def _as_product(part: Expr) -> Expr:
+def _simplest(part: Expr) -> Expr:
+    """A small power is a product, which has a series at zero too."""
+    if part.op == "sqrt":
+        return part.args[0] ** 0.5
     exponent = part.args[1].value if part.op == "pow" and part.args[1].op == "number" else None
     if exponent is None or exponent not in range(2, _HIGHEST_POWER + 1):
         return part
@@ -23,28 +25,25 @@ def _as_product(part: Expr) -> Expr:
 
 class Expansion:
     def __init__(self, rates: Mapping[Expr, Expr], layout: Layout) -> None:
-        self._rates = dict(zip(rates, transform(rates.values(), _as_product), strict=True))
-        self._varying = [
-            part for part in walk(self._rates.values()) if layout.pace(part) == Pace.ALWAYS
-        ]
+        self._rates = dict(zip(rates, transform(rates.values(), _simplest), strict=True))
+        parts = [part for part in walk(self._rates.values()) if layout.pace(part) == Pace.ALWAYS]
         self.is_possible = all(
-            part.op in _EXPANDABLE
-            and (part.op != "select" or layout.pace(part.args[0]) < Pace.ALWAYS)
-            for part in self._varying
+            part.op in _EXPANDABLE and (part.op != "pow" or layout.pace(part.args[1]) < Pace.ALWAYS)
+            for part in parts
         )
-        # A sine's series is made from its cosine's, and the reverse.
-        for wave in [part for part in self._varying if part.op in ("sin", "cos")]:
-            if _partner(wave) not in self._varying:
-                self._varying.insert(self._varying.index(wave), _partner(wave))
+        # A function's series is made from its slope's, which must then be expanded too.
+        for _ in range(2):
+            parts = walk([*parts, *(_slope(x) for x in parts if x.op in ("sin", "cos", "tanh"))])
+        self._varying = [part for part in parts if layout.pace(part) == Pace.ALWAYS]
         self._series: dict[Expr, list[Expr]] = {}
 
     def size(self, order: int) -> int:
         """About how many operations `coefficients` makes."""
         varying = set(self._varying)
         products = sum(
-            part.op in ("mul", "div")
-            and part.args[1] in varying
-            and (part.op == "div" or part.args[0] in varying)
+            part.op in ("exp", "log", "pow", "tanh")
+            or (part.op == "div" and part.args[1] in varying)
+            or (part.op == "mul" and varying.issuperset(part.args))
             for part in varying
         )
         return order * len(varying) + products * order**2 // 2
@@ -84,14 +83,22 @@ class Expansion:
                 return (self._at(a, k) - self._convolution(b, part, k, range(1, k + 1))) * (1 / b)
             case "exp":
                 return self._chained(a, part, k)
-            case "sin":
-                return self._chained(a, _partner(part), k)
-            case "cos":
-                return -self._chained(a, _partner(part), k)
+            case "sin" | "cos" | "tanh":
+                return self._chained(a, _slope(part), k)
+            case "log":
+                known = (j / k * self._at(part, j) * self._at(a, k - j) for j in range(1, k))
+                return (self._at(a, k) - total(known)) * (1 / a)
+            case "pow":
+                terms = (
+                    (b * (j / k) - (k - j) / k) * self._at(a, j) * self._at(part, k - j)
+                    for j in range(1, k + 1)
+                )
+                return total(terms) * (1 / a)
             case "select":
                 return select(a, self._at(part.args[1], k), self._at(b, k))
         return call(part.op, *(self._at(arg, k) for arg in part.args))
 
 
-def _partner(wave: Expr) -> Expr:
-    return call("cos" if wave.op == "sin" else "sin", *wave.args)
+def _slope(part: Expr) -> Expr:
+    [x] = part.args
+    return {"sin": call("cos", x), "cos": -call("sin", x), "tanh": 1 - part * part}[part.op]

@@ -20,9 +20,9 @@ from statistics import median
 
 import sweep
 from sweep.engine import units
-from sweep.engine.destination import Parcel
-from sweep.engine.files import files_at
+from sweep.engine.results.destination import Parcel
 from sweep.engine.runner import Runner
+from sweep.engine.store.storage import files_at
 from sweep.study.study import load_study
 
 RANGES = {"beta1": (0.01, 0.5), "beta2": (0.01, 0.5), "sigma": (0.05, 0.3), "omega": (0.01, 0.2)}
@@ -94,7 +94,7 @@ def timed_command(study: Path) -> tuple[float, int]:
     runner = Runner(load_study(study), study.with_suffix(".zarr"))
     runner.job.evaluator()  # so that the kernel is in the cache
     seconds, peak, stored = command(study)
-    points = runner.layout.points
+    points = runner.contents.points
     print(
         f"  {points:,} points in {len(runner.chunking):,} chunks on {runner.threads(None)} "
         f"workers: {seconds:.1f} s ({units.rate(points / seconds)}), memory {units.size(peak)}, "
@@ -157,7 +157,7 @@ def bands(folder: Path, shrink: float) -> None:
 
 def cluster(folder: Path, shrink: float) -> None:
     """The costs of a task and of a chunk, and from them an ESTIMATE for large clusters."""
-    from sweep.engine.cluster import chunks_per_task
+    from sweep.engine.scheduling.cluster import chunks_per_task
 
     scheduler, client = _task_seconds(folder)
     print(
@@ -195,7 +195,7 @@ def _task_seconds(folder: Path) -> tuple[float, float]:
         with Client(scheduler_file=contact, set_as_default=False) as client:
             client.wait_for_workers(1)
             runner = Runner(load_study(grid_study(folder, 1e3)), folder / "tasks.zarr", 1)
-            sweep.run(runner.layout.study, client=client, progress=False)
+            sweep.run(runner.contents.study, client=client, progress=False)
             before = sum(scheduler.cpu_times()[:2]), time.process_time()
             runner.run(client=client, progress=False)
             after = sum(scheduler.cpu_times()[:2]), time.process_time()
@@ -212,14 +212,14 @@ def _chunk_costs(folder: Path) -> tuple[float, float, int, float]:
     store, chunking = runner.prepare(), runner.chunking
     empty, computing, writing = runner.files.used_bytes(), [], []
     for number in range(0, len(chunking), len(chunking) // 9):
-        parcel, began = Parcel(runner.layout, chunking), time.perf_counter()
+        parcel, began = Parcel(runner.contents, chunking), time.perf_counter()
         runner.job.run_chunk(parcel, number)
         computed = time.perf_counter()
         store.commit(chunking[number], *parcel.pieces[0][1:])
         computing.append(computed - began)
         writing.append(time.perf_counter() - computed)
     stored = (runner.files.used_bytes() - empty) / len(writing)
-    return median(computing), median(writing), len(runner.layout.variables), stored
+    return median(computing), median(writing), len(runner.contents.variables), stored
 
 
 PARTS = {

@@ -42,7 +42,7 @@ def plot(
         minus: With --scenario, the one scenario to subtract.
         drop_failed: With --show or --scenario, leave out missing values instead of refusing.
     """
-    from sweep.report.files import checked_path, replacing
+    from sweep.report.saving import checked_path, replacing
 
     path = checked_path(file, (".png", ".svg", ".pdf"))
 

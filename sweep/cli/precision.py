@@ -18,8 +18,8 @@ def precision(
 
     from sweep.analysis.precision import REFERENCE_TOLERANCE, Precision
     from sweep.report.canvas import save
-    from sweep.report.files import checked_path, replacing
     from sweep.report.precision import draw_work_precision
+    from sweep.report.saving import checked_path, replacing
     from sweep.study.study import load_study
 
     path = checked_path(file, (".png", ".svg", ".pdf")) if file else None

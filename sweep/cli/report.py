@@ -13,7 +13,7 @@ def report(store: str, /, *, file: File) -> None:
         file: The .html file to write.
     """
     from sweep.engine.cube import open_cube
-    from sweep.report.files import checked_path, replacing
+    from sweep.report.saving import checked_path, replacing
 
     path, cube = checked_path(file, (".html", ".htm")), open_cube(store)
 

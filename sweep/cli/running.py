@@ -76,19 +76,19 @@ def parse_shard(text: str | None, overwrite: bool) -> tuple[int, int]:
 def make_runner(
     path: str, store: str | None, settings: Sequence[str], chunk_size: int | None, overwrite: bool
 ) -> Runner:
-    from sweep.engine.claims import open_store
-    from sweep.engine.files import files_at
     from sweep.engine.runner import Runner
+    from sweep.engine.store.claims import open_store
+    from sweep.engine.store.storage import files_at
     from sweep.study.study import load_study
 
     is_store = path.startswith("s3://") or Path(path).is_dir()
-    source = open_store(files_at(path)).layout.study if is_store else path
+    source = open_store(files_at(path)).contents.study if is_store else path
     study = load_study(source, parse_settings(settings))
     if store is None:
         store = path if is_store else str(Path(path).with_suffix(".zarr"))
     runner = Runner(study, store, chunk_size, overwrite)
     if chunk_size and runner.chunking != runner.chunking.of_at_most(
-        chunk_size, runner.layout.sizes
+        chunk_size, runner.contents.sizes
     ):
         kept = units.counted(runner.chunking.points, "point")
         print(f"{store} keeps its chunks of {kept}.", file=sys.stderr)
@@ -116,14 +116,14 @@ def run_and_summarize(
     with ExitStack() as stack:
         client = None
         if scheduler is not None:
-            from sweep.engine.cluster import connect
+            from sweep.engine.scheduling.cluster import connect
 
             client = stack.enter_context(connect(scheduler))
         began = time.monotonic()
         _, outcome = runner.run(workers, client, shard, progress=True)
     print(_summary(runner, outcome, shard, time.monotonic() - began), flush=True)
     if outcome.tally.failed:
-        print(f"Warning: {failure_notice(runner.layout, outcome.tally)}", file=sys.stderr)
+        print(f"Warning: {failure_notice(runner.contents, outcome.tally)}", file=sys.stderr)
     return outcome.tally.failed
 
 

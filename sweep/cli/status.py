@@ -23,8 +23,8 @@ def status(
     """
     import json
 
-    from sweep.engine.claims import open_store
-    from sweep.engine.files import files_at
+    from sweep.engine.store.claims import open_store
+    from sweep.engine.store.storage import files_at
     from sweep.engine.survey import survey
 
     found = survey(open_store(files_at(store)), verify=not quick)

@@ -4,8 +4,9 @@ import shlex
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from sweep.engine import slurm, units
+from sweep.engine import units
 from sweep.engine.runner import Runner, check_count
+from sweep.engine.scheduling import slurm
 from sweep.errors import StudyError
 
 Options = dict[str, str | None]

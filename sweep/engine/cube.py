@@ -6,9 +6,9 @@ import json
 import os
 from typing import TYPE_CHECKING
 
-from sweep.engine import encoding
-from sweep.engine.claims import check_format
-from sweep.engine.files import files_at
+from sweep.engine.store import encoding
+from sweep.engine.store.claims import check_format
+from sweep.engine.store.storage import files_at
 from sweep.errors import StudyError
 
 if TYPE_CHECKING:

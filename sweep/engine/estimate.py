@@ -3,30 +3,31 @@
 import time
 from functools import partial
 
-from sweep.engine import limits, units
-from sweep.engine.chunks import Chunk, Chunking
-from sweep.engine.destination import Parcel
+from sweep.engine import units
 from sweep.engine.job import Job
-from sweep.engine.local import interruptibly
-from sweep.engine.plan import LANES, scattered_chunks
+from sweep.engine.results.chunks import Chunk, Chunking
+from sweep.engine.results.destination import Parcel
 from sweep.engine.runner import Runner
+from sweep.engine.scheduling import limits
+from sweep.engine.scheduling.local import interruptibly
+from sweep.engine.scheduling.plan import LANES, scattered_chunks
 
 _TRIAL_SECONDS = 0.25
 _PLACES = 16
 
 
 def estimate(runner: Runner, workers: int | None, shards: int) -> str:
-    layout, chunking, threads = runner.layout, runner.chunking, runner.threads(workers)
+    contents, chunking, threads = runner.contents, runner.chunking, runner.threads(workers)
     seconds, tried = interruptibly(runner.job, partial(_trial, runner.job, chunking))
-    left = layout.points * runner.share_left / shards
+    left = contents.points * runner.share_left / shards
     busy = max(1, min(threads, round(left / chunking.points)))
-    sizes = " x ".join(f"{dim} {size:,}" for dim, size in layout.sizes.items())
+    sizes = " x ".join(f"{dim} {size:,}" for dim, size in contents.sizes.items())
     done = f", {1 - runner.share_left:.0%} already written" if runner.existing else ""
-    memory = limits.PROCESS_BYTES + threads * limits.worker_bytes(layout, chunking)
+    memory = limits.PROCESS_BYTES + threads * limits.worker_bytes(contents, chunking)
     rows = {
-        "points": f"{layout.points:,}" + (f" ({sizes})" if sizes else ""),
+        "points": f"{contents.points:,}" + (f" ({sizes})" if sizes else ""),
         "chunks": f"{len(chunking):,} of up to {units.counted(chunking.points, 'point')}{done}",
-        "bytes": f"{units.size(limits.store_bytes(layout, chunking))} before compression",
+        "bytes": f"{units.size(limits.store_bytes(contents, chunking))} before compression",
         "memory": f"about {units.size(memory)} with {units.counted(threads, 'worker')}",
         "time": f"about {units.duration(left * seconds / tried / busy)}"
         f"{' a shard' * (shards > 1)}, from {units.counted(tried, 'point')} run here at "
@@ -40,14 +41,14 @@ def _trial(job: Job, chunking: Chunking) -> tuple[float, int]:
     job.evaluator()
     size = min(LANES, chunking.points)
     while True:
-        pieces = Chunking.of_at_most(size, job.layout.sizes)
+        pieces = Chunking.of_at_most(size, job.contents.sizes)
         seconds, points = 0.0, 0
         for chunk in scattered_chunks(pieces, _PLACES):
             seconds, points = seconds + _time(job, pieces, chunk), points + chunk.points
             if seconds > 8 * _TRIAL_SECONDS:
                 break
         # The summaries for bands have a fixed cost, which only a long run spreads.
-        enough = _TRIAL_SECONDS * (4 if job.layout.band_width else 1)
+        enough = _TRIAL_SECONDS * (4 if job.contents.band_width else 1)
         if seconds >= enough or size >= chunking.points:
             return seconds, points
         size = min(4 * size, chunking.points)
@@ -55,5 +56,5 @@ def _trial(job: Job, chunking: Chunking) -> tuple[float, int]:
 
 def _time(job: Job, pieces: Chunking, chunk: Chunk) -> float:
     began = time.perf_counter()
-    job.run_chunk(Parcel(job.layout, pieces), chunk.number)
+    job.run_chunk(Parcel(job.contents, pieces), chunk.number)
     return time.perf_counter() - began

@@ -35,7 +35,7 @@ class Kind:
 
 def _kinds() -> list[Kind]:
     # These stages evaluate expressions themselves, so their module imports this one.
-    from sweep.engine.epidemic_stages import KINDS
+    from sweep.engine.epidemic.stages import KINDS
 
     # Trajectories come last, so that one integration serves as many outputs as it can.
     return [*KINDS, Kind(trajectories.OPS, trajectories.TrajectoryStage)]

@@ -12,15 +12,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.engine.bands import BandMaker
-from sweep.engine.chunks import Chunk
 from sweep.engine.failures import Tally, tally
-from sweep.engine.layout import Arrays, Layout
+from sweep.engine.results.bands import BandMaker
+from sweep.engine.results.chunks import Chunk
+from sweep.engine.results.contents import Arrays, Contents
 from sweep.study.space import SCENARIO, Columns
 
 if TYPE_CHECKING:
-    from sweep.engine.destination import Destination
     from sweep.engine.evaluator import Evaluator, Results
+    from sweep.engine.results.destination import Destination
 
 # Trajectories are computed this many values at a time, to stay in the processor's cache.
 BATCH_VALUES = 2**19
@@ -45,8 +45,8 @@ class Outcome:
 class Job:
     """A study made ready to run in this process. Its methods may run on many threads."""
 
-    def __init__(self, layout: Layout) -> None:
-        self.layout = layout
+    def __init__(self, contents: Contents) -> None:
+        self.contents = contents
         self._stop = np.zeros(1, np.uint8)
         self._evaluator: Evaluator | None = None
         self._lock = threading.Lock()
@@ -61,7 +61,7 @@ class Job:
                 # Imported late: a finished store resumes without Numba.
                 from sweep.engine.evaluator import Evaluator
 
-                study = self.layout.study
+                study = self.contents.study
                 parts = [part for output in study._outputs for part in output.expressions]
                 self._evaluator = Evaluator(study._problem, parts)
                 self._evaluator.compile()
@@ -90,10 +90,10 @@ class Job:
     def compute(self, chunk: Chunk, arrays: Arrays) -> bytes | None:
         """Fill the chunk's contiguous arrays; return its summary if it has only part of a band."""
         columns = self._columns(chunk)
-        for variable in self.layout.having("draw"):
+        for variable in self.contents.having("draw"):
             if variable.name in arrays:
                 arrays[variable.name][:] = columns[variable.name][: len(arrays[variable.name])]
-        bands = BandMaker(self.layout, chunk, arrays) if self.layout.band_width else None
+        bands = BandMaker(self.contents, chunk, arrays) if self.contents.band_width else None
         for start in range(0, chunk.points, self.batch):
             rows = slice(start, min(start + self.batch, chunk.points))
             batch = {name: column[rows] for name, column in columns.items()}
@@ -109,13 +109,13 @@ class Job:
     @cached_property
     def batch(self) -> int:
         """The points of one call to the kernel."""
-        entries = [math.prod(variable.inner.values()) for variable in self.layout.having("point")]
-        return max(_SMALLEST_BATCH, BATCH_VALUES // (sum(entries) + self.layout.band_width))
+        entries = [math.prod(variable.inner.values()) for variable in self.contents.having("point")]
+        return max(_SMALLEST_BATCH, BATCH_VALUES // (sum(entries) + self.contents.band_width))
 
     def _place(self, results: Results, arrays: Arrays, points: int, rows: slice) -> Arrays:
         """Copy results to their rows; return those meant for bands, each (row, time x groups)."""
         values, banded = iter(results.values), {}
-        for output in self.layout.study._outputs:
+        for output in self.contents.study._outputs:
             members = [next(values) for _ in output.expressions]
             joined = members[0] if len(members) == 1 else np.stack(members, axis=-1)
             joined = joined.reshape(len(results.status), -1)
@@ -124,17 +124,17 @@ class Job:
             else:
                 arrays[output.name].reshape(points, -1)[rows] = joined
         arrays["status"].reshape(-1)[rows] = results.status
-        if self.layout.study._problem.solver.record:
+        if self.contents.study._problem.solver.record:
             arrays["solver_method"].reshape(-1)[rows] = results.method
             arrays["solver_steps"].reshape(-1)[rows] = results.steps
         return banded
 
     def _columns(self, chunk: Chunk) -> Columns:
-        return self.layout.study._space.columns(tuple(chunk.block.values()))
+        return self.contents.study._space.columns(tuple(chunk.block.values()))
 
     def _places(self, chunk: Chunk) -> Arrays:
         places: Arrays = self._columns(chunk)
         if SCENARIO in places:
-            labels = self.layout.labels["scenario"].values
+            labels = self.contents.labels["scenario"].values
             places["scenario"] = labels[places.pop(SCENARIO).astype(int)]
         return places

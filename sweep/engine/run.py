@@ -7,7 +7,7 @@ import warnings
 from typing import TYPE_CHECKING
 
 from sweep.engine.cube import open_cube
-from sweep.engine.destination import Memory
+from sweep.engine.results.destination import Memory
 from sweep.engine.runner import Runner, check_workers, failure_notice
 from sweep.study.study import Study, load_study
 
@@ -52,5 +52,5 @@ def run(
             interrupt.add_note(f"Finished chunks are kept. Run it on {store} again to resume.")
         raise
     if outcome.tally.failed:
-        warnings.warn(failure_notice(runner.layout, outcome.tally), RuntimeWarning, stacklevel=2)
+        warnings.warn(failure_notice(runner.contents, outcome.tally), RuntimeWarning, stacklevel=2)
     return destination.cube() if isinstance(destination, Memory) else open_cube(store or "")

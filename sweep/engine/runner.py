@@ -8,17 +8,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.engine import claims, limits
-from sweep.engine.allocation import usable_cores
-from sweep.engine.destination import Destination, Memory
 from sweep.engine.failures import Tally
-from sweep.engine.files import files_at
 from sweep.engine.job import Job, Outcome
-from sweep.engine.layout import Layout
-from sweep.engine.local import interruptibly, run_on_threads
-from sweep.engine.plan import choose_chunking
-from sweep.engine.progress import Meter, showing
-from sweep.engine.store import Store
+from sweep.engine.results.contents import Contents
+from sweep.engine.results.destination import Destination, Memory
+from sweep.engine.scheduling import limits
+from sweep.engine.scheduling.allocation import usable_cores
+from sweep.engine.scheduling.local import interruptibly, run_on_threads
+from sweep.engine.scheduling.plan import choose_chunking
+from sweep.engine.scheduling.progress import Meter, showing
+from sweep.engine.store import claims
+from sweep.engine.store.storage import files_at
+from sweep.engine.store.store import Store
 from sweep.errors import StudyError, listing
 from sweep.study.study import Study
 
@@ -33,26 +34,26 @@ class Runner:
         self, study: Study, store: Any, chunk_size: int | None = None, overwrite: bool = False
     ) -> None:
         check_count("the chunk size", chunk_size)
-        self.layout = layout = Layout(study)
-        self.job = Job(layout)
-        limits.check_study(layout)
+        self.contents = contents = Contents(study)
+        self.job = Job(contents)
+        limits.check_study(contents)
         self.files = None if store is None else files_at(store)
         self._claim = None
         self.existing: Store | None = None
         if self.files is None:
-            limits.check_cube_fits(layout)
+            limits.check_cube_fits(contents)
         else:
-            claims.check_names(layout)
+            claims.check_names(contents)
             self._claim = claims.find_claim(self.files)
             if self._claim and not overwrite:
-                self.existing = claims.join(self.files, layout, self._claim)
+                self.existing = claims.join(self.files, contents, self._claim)
             elif not self._claim:
-                limits.check_disk(self.files, layout.nbytes)
+                limits.check_disk(self.files, contents.nbytes)
         if self.existing:
             self.chunking = self.existing.chunking
         else:
             self.chunking = interruptibly(self.job, partial(choose_chunking, self.job, chunk_size))
-        limits.check_chunking(layout, self.chunking)
+        limits.check_chunking(contents, self.chunking)
         self.share_left = self._check_room()
 
     def _check_room(self) -> float:
@@ -61,7 +62,7 @@ class Runner:
             return 1.0
         with self.files.explained(StudyError):
             left = 1 - float(self.existing.marked().mean()) if self.existing else 1.0
-            needed = left * limits.store_bytes(self.layout, self.chunking)
+            needed = left * limits.store_bytes(self.contents, self.chunking)
             if self._claim and not self.existing:
                 needed -= self.files.used_bytes()
             limits.check_disk(self.files, needed)
@@ -69,16 +70,16 @@ class Runner:
 
     def threads(self, workers: int | None) -> int:
         wanted = workers or usable_cores()
-        return limits.affordable_workers(self.layout, self.chunking, wanted, bool(workers))
+        return limits.affordable_workers(self.contents, self.chunking, wanted, bool(workers))
 
     def prepare(self) -> Destination:
         if self.files is None:
-            return Memory(self.layout, self.chunking)
+            return Memory(self.contents, self.chunking)
         if self.existing is None:
-            self.existing = claims.create(self.files, self.layout, self.chunking, self._claim)
+            self.existing = claims.create(self.files, self.contents, self.chunking, self._claim)
             self.chunking = self.existing.chunking
         with self.files.explained():
-            claims.check_case(self.files, self.layout)
+            claims.check_case(self.files, self.contents)
             self.existing.furnish()
         return self.existing
 
@@ -93,7 +94,7 @@ class Runner:
         if client is None:
             threads = self.threads(workers)
         else:
-            from sweep.engine import cluster
+            from sweep.engine.scheduling import cluster
 
             cluster.check_versions(client)
         destination = self.prepare()
@@ -122,8 +123,8 @@ def check_count(what: str, count: Any) -> None:
         raise StudyError(f"{what} should be a whole number of at least 1, not {count!r}")
 
 
-def failure_notice(layout: Layout, tally: Tally) -> str:
-    bands = [band.name for band in layout.having("cell")]
+def failure_notice(contents: Contents, tally: Tally) -> str:
+    bands = [band.name for band in contents.having("cell")]
     left_out = f"\nThe failed points are left out of the bands {listing(bands)}." if bands else ""
     return tally.describe() + left_out
 

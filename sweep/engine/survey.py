@@ -13,7 +13,7 @@ from sweep.engine import units
 from sweep.engine.failures import Tally
 from sweep.engine.job import Job
 from sweep.engine.runner import failure_notice
-from sweep.engine.store import Store
+from sweep.engine.store.store import Store
 
 # Reading waits on the storage more than on the processor.
 _READERS, _CHUNKS_AT_ONCE = 8, 1024
@@ -52,7 +52,7 @@ class Survey:
         if self.bands_pending:
             lines.append("The bands are not finished.")
         if tally.failed:
-            lines.append(failure_notice(self.store.layout, tally))
+            lines.append(failure_notice(self.store.contents, tally))
         if not self.complete:
             lines.append(f"If no run is going, resume with: sweep run {shlex.quote(name)}")
         return "\n".join(lines)
@@ -60,7 +60,7 @@ class Survey:
 
 def survey(store: Store, verify: bool) -> Survey:
     """Without `verify`, only the statuses are read, and damage to results goes unseen."""
-    job, chunking = Job(store.layout), store.chunking
+    job, chunking = Job(store.contents), store.chunking
 
     def look(number: int) -> Tally | None:
         chunk = chunking[number]
@@ -74,5 +74,5 @@ def survey(store: Store, verify: bool) -> Survey:
                 total, done = total + found, done + 1
         rows = range(0, len(chunking), chunking.counts.get("sample", 1))
         pending = store.merges and not all(store.has_bands(chunking[first]) for first in rows)
-    total += Tally(not_run=store.layout.points - total.points)
+    total += Tally(not_run=store.contents.points - total.points)
     return Survey(store, total, done, len(marked) - done, pending)

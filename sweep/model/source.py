@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from sweep.errors import StudyError
-from sweep.model.files import decode, is_unicode, read_bytes
+from sweep.model.reading import decode, is_unicode, read_bytes
 from sweep.model.tokens import LOWERED
 
 MAX_MEGABYTES = 10

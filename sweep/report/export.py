@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from sweep.errors import StudyError, import_extra
-from sweep.report.files import replacing
+from sweep.report.saving import replacing
 from sweep.report.tables import dimensions, frames, row_count, split_by_dimensions
 
 SUFFIXES = (".csv", ".parquet", ".nc")

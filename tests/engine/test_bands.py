@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import sweep
-from sweep.engine.layout import QUANTILES
-from sweep.engine.sketch import Sketch
+from sweep.engine.results.contents import QUANTILES
+from sweep.engine.results.sketch import Sketch
 from tests.engine.running import STUDY, assert_same_bits, write_study
 
 

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sweep
-from sweep.engine.chunks import Chunking
+from sweep.engine.results.chunks import Chunking
 from sweep.engine.runner import Runner
 from sweep.study.study import load_study
 from tests.engine.running import SLOW, write_study

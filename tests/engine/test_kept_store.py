@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 
 import sweep
-from sweep.engine.layout import QUANTILES
+from sweep.engine.results.contents import QUANTILES
 from tests.engine.running import snapshot, status_of, sweep_command
 
 KEPT = Path(__file__).with_name("kept")

@@ -4,7 +4,7 @@ import shutil
 import pytest
 
 import sweep
-from sweep.engine.allocation import usable_cores, usable_memory
+from sweep.engine.scheduling.allocation import usable_cores, usable_memory
 
 
 def study_of(*sizes, output="final(I)"):

@@ -7,8 +7,8 @@ import xarray as xr
 import zarr
 
 import sweep
-from sweep.engine import claims
 from sweep.engine.runner import Runner
+from sweep.engine.store import claims
 from sweep.study.study import load_study
 from tests.engine.running import FAILING, assert_same_bits, write_study
 
@@ -178,7 +178,7 @@ def test_names_that_the_file_system_takes_for_one_are_refused(tmp_path):
     study = sweep.Study("sir", grid={"beta": [1, 2]}, outputs={"Beta": "2 * beta"})
     store = tmp_path / "cube.zarr"
     runner = Runner(study, store)
-    claims.create(runner.files, runner.layout, runner.chunking, None)
+    claims.create(runner.files, runner.contents, runner.chunking, None)
     if not (store / "ODESWEEP.RUN").exists():
         (store / "ODESWEEP.RUN").symlink_to("odesweep.run")
     with pytest.raises(sweep.StudyError, match="cannot tell 'beta' from 'Beta'"):

@@ -7,7 +7,7 @@ import s3fs
 import xarray as xr
 
 import sweep
-from sweep.engine.files import files_at
+from sweep.engine.store.storage import files_at
 from tests.engine.running import (
     STUDY,
     assert_holds,

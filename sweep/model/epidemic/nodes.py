@@ -11,6 +11,17 @@ from sweep.model.expr import NAN, ONE, Expr, call, node, number, select, substit
 from sweep_kernels.status import Status
 
 SOUND = number(Status.OK)
+# The nodes whose cost a count of the solver's steps misses, which the plan of a run allows for.
+COSTLY = frozenset(
+    {
+        "threshold",
+        "threshold_within",
+        "endemic",
+        "eigenvalue",
+        "eigenvalue_slope",
+        "series_elasticity",
+    }
+)
 
 
 def checked(value: Expr, status: Expr) -> Expr:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from sweep.errors import StudyError, import_extra, listing
-from sweep.model.files import decode, read_bytes
+from sweep.model.reading import decode, read_bytes
 from sweep.model.tables.cells import Cell, folded, is_number, tidy
 from sweep.model.tables.options import TableFile
 

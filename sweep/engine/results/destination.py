@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.engine.bands import merge_summaries
-from sweep.engine.chunks import Chunk, Chunking
-from sweep.engine.layout import Arrays, Layout, Variable
+from sweep.engine.results.bands import merge_summaries
+from sweep.engine.results.chunks import Chunk, Chunking
+from sweep.engine.results.contents import Arrays, Contents, Variable
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -22,8 +22,8 @@ Piece = tuple[int, Arrays, bytes | None]
 
 
 class Destination(ABC):
-    def __init__(self, layout: Layout, chunking: Chunking) -> None:
-        self.layout = layout
+    def __init__(self, contents: Contents, chunking: Chunking) -> None:
+        self.contents = contents
         self.chunking = chunking
 
     def explained(self) -> AbstractContextManager[None]:
@@ -31,7 +31,7 @@ class Destination(ABC):
         return nullcontext()
 
     def owned(self, chunk: Chunk) -> list[Variable]:
-        return [v for v in self.layout.variables.values() if self.chunking.owns(chunk, v)]
+        return [v for v in self.contents.variables.values() if self.chunking.owns(chunk, v)]
 
     def buffers(self, chunk: Chunk) -> Arrays:
         """Contiguous arrays for the chunk's results."""
@@ -48,8 +48,8 @@ class Destination(ABC):
 class Parcel(Destination):
     """Chunks on their way to a cube in another process."""
 
-    def __init__(self, layout: Layout, chunking: Chunking) -> None:
-        super().__init__(layout, chunking)
+    def __init__(self, contents: Contents, chunking: Chunking) -> None:
+        super().__init__(contents, chunking)
         self.pieces: list[Piece] = []
 
     def commit(self, chunk: Chunk, arrays: Arrays, summary: bytes | None) -> None:
@@ -62,9 +62,9 @@ class Cube(Destination):
     Whichever task finds all the summaries of a row in place merges them into the bands.
     """
 
-    def __init__(self, layout: Layout, chunking: Chunking) -> None:
-        super().__init__(layout, chunking)
-        self.merges = bool(layout.band_width) and chunking.cuts_sample
+    def __init__(self, contents: Contents, chunking: Chunking) -> None:
+        super().__init__(contents, chunking)
+        self.merges = bool(contents.band_width) and chunking.cuts_sample
         self._last_gap = 0
         self._merging = threading.Lock()
 
@@ -78,7 +78,7 @@ class Cube(Destination):
         if not self.merges or self._has_gap(row):
             return
         with self._merging:
-            bands = merge_summaries(self.layout, chunk, map(self._summary, row))
+            bands = merge_summaries(self.contents, chunk, map(self._summary, row))
             if bands is not None:
                 self._put(chunk, bands, None)
                 self._drop_summaries(row)
@@ -107,9 +107,9 @@ class Cube(Destination):
 
 
 class Memory(Cube):
-    def __init__(self, layout: Layout, chunking: Chunking) -> None:
-        super().__init__(layout, chunking)
-        self._arrays = {name: np.empty(v.shape, v.dtype) for name, v in layout.variables.items()}
+    def __init__(self, contents: Contents, chunking: Chunking) -> None:
+        super().__init__(contents, chunking)
+        self._arrays = {name: np.empty(v.shape, v.dtype) for name, v in contents.variables.items()}
         self._summaries: dict[int, bytes] = {}
 
     def buffers(self, chunk: Chunk) -> Arrays:
@@ -119,20 +119,20 @@ class Memory(Cube):
         """The cube, once every chunk is in."""
         import xarray as xr
 
-        layout = self.layout
+        contents = self.contents
         variables = {
             name: xr.Variable(variable.dims, self._arrays[name], dict(variable.attrs))
-            for name, variable in layout.variables.items()
+            for name, variable in contents.variables.items()
         }
         coordinates = {
             dim: xr.Variable(dim, labels.values, dict(labels.attrs))
-            for dim, labels in layout.labels.items()
+            for dim, labels in contents.labels.items()
         }
-        coordinates |= {draw.name: variables.pop(draw.name) for draw in layout.having("draw")}
-        return xr.Dataset(variables, coordinates, layout.attrs)
+        coordinates |= {draw.name: variables.pop(draw.name) for draw in contents.having("draw")}
+        return xr.Dataset(variables, coordinates, contents.attrs)
 
     def _view(self, chunk: Chunk, name: str) -> NDArray[Any]:
-        block: list[Any] = [chunk.block[dim] for dim in self.layout.variables[name].outer]
+        block: list[Any] = [chunk.block[dim] for dim in self.contents.variables[name].outer]
         return self._arrays[name][(*block, ...)]
 
     def _put(self, chunk: Chunk, arrays: Arrays, summary: bytes | None) -> None:

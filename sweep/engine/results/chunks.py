@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.engine.layout import Variable
+from sweep.engine.results.contents import Variable
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.engine import encoding
-from sweep.engine.chunks import Chunk, Chunking
-from sweep.engine.layout import QUANTILES, STATISTICS, Arrays, Layout
+from sweep.engine.results.chunks import Chunk, Chunking
+from sweep.engine.results.contents import QUANTILES, STATISTICS, Arrays, Contents
+from sweep.engine.store import encoding
 from sweep_kernels.status import Status
 
 Values = NDArray[np.float64]
@@ -76,24 +76,24 @@ class _AllValues:
 class BandMaker:
     """Takes a chunk's trajectories in order, and fills the bands of each cell that it completes."""
 
-    def __init__(self, layout: Layout, chunk: Chunk, arrays: Arrays) -> None:
-        self._layout, self._arrays = layout, arrays
+    def __init__(self, contents: Contents, chunk: Chunk, arrays: Arrays) -> None:
+        self._contents, self._arrays = contents, arrays
         self._sample = chunk.block["sample"].start
         self._cell = 0
-        self._whole = chunk.block["sample"] == slice(0, layout.sizes["sample"])
-        self._summary = _new_summary(layout, self._sample)
+        self._whole = chunk.block["sample"] == slice(0, contents.sizes["sample"])
+        self._summary = _new_summary(contents, self._sample)
 
     def add(self, outputs: Arrays, status: NDArray[Any]) -> None:
-        parts = [outputs[band.name] for band in self._layout.having("cell")]
+        parts = [outputs[band.name] for band in self._contents.having("cell")]
         values = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
-        ok, samples = status == Status.OK.value, self._layout.sizes["sample"]
+        ok, samples = status == Status.OK.value, self._contents.sizes["sample"]
         while len(values):
             rows = min(len(values), samples - self._sample)
             self._summary.add(values[:rows], ok[:rows])
             values, ok, self._sample = values[rows:], ok[rows:], self._sample + rows
             if self._whole and self._sample == samples:
-                _fill(self._layout, self._arrays, self._cell, self._summary.statistics())
-                self._summary = _new_summary(self._layout, 0)
+                _fill(self._contents, self._arrays, self._cell, self._summary.statistics())
+                self._summary = _new_summary(self._contents, 0)
                 self._cell, self._sample = self._cell + 1, 0
 
     def summary(self) -> bytes | None:
@@ -110,32 +110,34 @@ class BandMaker:
         return packed.getvalue()
 
 
-def merge_summaries(layout: Layout, chunk: Chunk, packed: Iterable[bytes | None]) -> Arrays | None:
+def merge_summaries(
+    contents: Contents, chunk: Chunk, packed: Iterable[bytes | None]
+) -> Arrays | None:
     """The bands of the chunk's cell from all its summaries, in order; None if one is missing."""
-    summary = _new_summary(layout, 0)
+    summary = _new_summary(contents, 0)
     for data in packed:
         if data is None:
             return None
         summary.extend(_unpack(data))
-    arrays: Arrays = {band.name: np.empty(chunk.extent(band)) for band in layout.having("cell")}
-    _fill(layout, arrays, 0, summary.statistics())
+    arrays: Arrays = {band.name: np.empty(chunk.extent(band)) for band in contents.having("cell")}
+    _fill(contents, arrays, 0, summary.statistics())
     return arrays
 
 
-def summary_bytes(layout: Layout, chunking: Chunking) -> int:
+def summary_bytes(contents: Contents, chunking: Chunking) -> int:
     """About the most that one cell's stored summaries take."""
     if not chunking.cuts_sample:
         return 0
     per_value = min(8 * chunking.shape["sample"], SUMMARY_BYTES_PER_VALUE // 4)
-    return chunking.counts["sample"] * layout.band_width * per_value
+    return chunking.counts["sample"] * contents.band_width * per_value
 
 
-def _new_summary(layout: Layout, first_sample: int) -> Summary:
-    if layout.sizes["sample"] <= EXACT_SAMPLES:
-        return _AllValues(layout.band_width)
-    from sweep.engine.sketch import Sketch
+def _new_summary(contents: Contents, first_sample: int) -> Summary:
+    if contents.sizes["sample"] <= EXACT_SAMPLES:
+        return _AllValues(contents.band_width)
+    from sweep.engine.results.sketch import Sketch
 
-    return Sketch(layout.band_width, first_sample)
+    return Sketch(contents.band_width, first_sample)
 
 
 def _unpack(data: bytes) -> list[NDArray[Any]]:
@@ -147,9 +149,9 @@ def _unpack(data: bytes) -> list[NDArray[Any]]:
     return state
 
 
-def _fill(layout: Layout, arrays: Arrays, cell: int, statistics: Values) -> None:
+def _fill(contents: Contents, arrays: Arrays, cell: int, statistics: Values) -> None:
     start = 0
-    for band in layout.having("cell"):
+    for band in contents.having("cell"):
         width = math.prod(band.inner.values()) // len(STATISTICS)
         cells = arrays[band.name].reshape(-1, len(STATISTICS), width)
         cells[cell] = statistics[:, start : start + width]

@@ -11,12 +11,12 @@ import json
 import unicodedata
 from typing import Any
 
-from sweep.engine import encoding
-from sweep.engine.chunks import Chunking
-from sweep.engine.differences import differences
-from sweep.engine.files import RECORDS, Files
-from sweep.engine.layout import FORMAT, Layout
-from sweep.engine.store import CLAIM, SUMMARIES, Store
+from sweep.engine.results.chunks import Chunking
+from sweep.engine.results.contents import FORMAT, Contents
+from sweep.engine.store import encoding
+from sweep.engine.store.differences import differences
+from sweep.engine.store.storage import RECORDS, Files
+from sweep.engine.store.store import CLAIM, SUMMARIES, Store
 from sweep.errors import StudyError
 from sweep.study.study import Study, load_study
 
@@ -49,31 +49,33 @@ def check_format(attrs: dict[str, Any], name: str) -> None:
         )
 
 
-def join(files: Files, layout: Layout, claim: dict[str, Any]) -> Store:
+def join(files: Files, contents: Contents, claim: dict[str, Any]) -> Store:
     """The claimed store, if it holds this study. Nothing is written."""
-    if claim["identity"] != _identity(layout, claim["chunks"]):
+    if claim["identity"] != _identity(contents, claim["chunks"]):
         stored = _stored_study(files)
-        found = differences(stored._keys(), layout.study._keys()) if stored else []
+        found = differences(stored._keys(), contents.study._keys()) if stored else []
         if found or not stored:
             lines = "".join(f"\n  {line}" for line in found)
             raise StudyError(f"{files.name} holds a different study{lines}\n{_OTHER_PLACE}")
-    return Store(layout, Chunking(layout.sizes, claim["chunks"]), files, claim["identity"])
+    return Store(contents, Chunking(contents.sizes, claim["chunks"]), files, claim["identity"])
 
 
-def create(files: Files, layout: Layout, chunking: Chunking, old: dict[str, Any] | None) -> Store:
+def create(
+    files: Files, contents: Contents, chunking: Chunking, old: dict[str, Any] | None
+) -> Store:
     """Claim a free place, or the store whose claim is `old`."""
-    claim = _new_store(files, layout, chunking).claim
+    claim = _new_store(files, contents, chunking).claim
     with files.explained(StudyError):
         if old is not None:
             _clear(files, old)
         _write_claim(files, claim, replace=old is not None)
-    return join(files, layout, find_claim(files) or claim)
+    return join(files, contents, find_claim(files) or claim)
 
 
-def check_case(files: Files, layout: Layout) -> None:
+def check_case(files: Files, contents: Contents) -> None:
     """Where the file system ignores case, R0 and r0 would be written to one folder."""
     seen: dict[str, str] = {}
-    for name in (*layout.labels, *layout.variables):
+    for name in (*contents.labels, *contents.variables):
         twin = seen.setdefault(unicodedata.normalize("NFD", name.casefold()), name)
         if twin != name and files.exists(CLAIM.replace(RECORDS, RECORDS.upper())):
             raise StudyError(
@@ -88,13 +90,13 @@ def open_store(files: Files) -> Store:
     study = _stored_study(files) if claim else None
     if claim is None or study is None:
         raise StudyError(f"there is no store at {files.name}")
-    layout = Layout(study)
-    return Store(layout, Chunking(layout.sizes, claim["chunks"]), files, claim["identity"])
+    contents = Contents(study)
+    return Store(contents, Chunking(contents.sizes, claim["chunks"]), files, claim["identity"])
 
 
-def check_names(layout: Layout) -> None:
+def check_names(contents: Contents) -> None:
     """Each variable becomes a folder."""
-    for name in (*layout.labels, *layout.variables):
+    for name in (*contents.labels, *contents.variables):
         if not _is_plain(name):
             raise StudyError(
                 f"'{name}' cannot name an array of a store\n"
@@ -106,8 +108,8 @@ def _is_plain(name: str) -> bool:
     return not (set(name) & set("/\\") or name.startswith(("__", ".")) or name in ("", RECORDS))
 
 
-def _new_store(files: Files, layout: Layout, chunking: Chunking) -> Store:
-    return Store(layout, chunking, files, _identity(layout, chunking.shape))
+def _new_store(files: Files, contents: Contents, chunking: Chunking) -> Store:
+    return Store(contents, chunking, files, _identity(contents, chunking.shape))
 
 
 def _recovered_claim(files: Files) -> dict[str, Any]:
@@ -117,8 +119,8 @@ def _recovered_claim(files: Files) -> dict[str, Any]:
         shape = encoding.chunk_shape(files.read("status/zarr.json"))
     if study is None or shape is None:
         raise StudyError(f"the metadata of {files.name} is damaged\nChoose another store.")
-    layout = Layout(study)
-    return _new_store(files, layout, Chunking(layout.sizes, shape)).claim
+    contents = Contents(study)
+    return _new_store(files, contents, Chunking(contents.sizes, shape)).claim
 
 
 def _clear(files: Files, old: dict[str, Any]) -> None:
@@ -133,8 +135,8 @@ def _write_claim(files: Files, claim: dict[str, Any], replace: bool) -> None:
     files.write(CLAIM, encoding.to_json(encoding.group_document(claim)), replace)
 
 
-def _identity(layout: Layout, chunk_shape: Any) -> str:
-    text = layout.study_text + json.dumps(dict(chunk_shape))
+def _identity(contents: Contents, chunk_shape: Any) -> str:
+    text = contents.study_text + json.dumps(dict(chunk_shape))
     return hashlib.sha256(text.encode()).hexdigest()
 
 

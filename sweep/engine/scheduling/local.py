@@ -10,8 +10,8 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.engine.destination import Destination
 from sweep.engine.job import Job, Outcome
+from sweep.engine.results.destination import Destination
 
 _T = TypeVar("_T")
 # The graph is built this many tasks a thread at a time, so memory does not grow with the study.

@@ -8,10 +8,12 @@ import math
 
 import numpy as np
 
-from sweep.engine.chunks import Chunk, Chunking
 from sweep.engine.job import Job
-from sweep.engine.layout import Layout
+from sweep.engine.results.chunks import Chunk, Chunking
+from sweep.engine.results.contents import Contents
+from sweep.model.epidemic.nodes import COSTLY
 from sweep.model.expr import walk
+from sweep_kernels.status import METHODS
 
 # Long enough to hide the cost of a task and of its files; short enough to keep many cores busy.
 _CHUNK_NANOSECONDS = 2e8
@@ -21,22 +23,23 @@ _CHUNK_BYTES = 2**25
 _FEWEST_CHUNKS, _MANY_CHUNKS = 8, 2**16
 # A chunk of fewer points than the kernel has lanes takes no less time.
 LANES = 16
-_STIFF = 3
-_SEARCHES = ("threshold", "endemic", "eigenvalue", "elasticity", "bifurcation")
+_STIFF = METHODS.index("stiff")
 
 
 def choose_chunking(job: Job, chunk_size: int | None) -> Chunking:
-    layout = job.layout
+    contents = job.contents
     if chunk_size is None:
-        chunk_size = LANES if layout.points <= LANES * _FEWEST_CHUNKS else _fitting_size(job)
-        chunk_size = min(chunk_size, max(1, int(_CHUNK_BYTES / bytes_per_point(layout))))
-    return Chunking.of_at_most(chunk_size, layout.sizes)
+        chunk_size = LANES if contents.points <= LANES * _FEWEST_CHUNKS else _fitting_size(job)
+        chunk_size = min(chunk_size, max(1, int(_CHUNK_BYTES / bytes_per_point(contents))))
+    return Chunking.of_at_most(chunk_size, contents.sizes)
 
 
-def bytes_per_point(layout: Layout) -> float:
+def bytes_per_point(contents: Contents) -> float:
     """What a task holds for each of its points: the parameters and the results."""
-    results = sum(variable.nbytes for variable in layout.having("point") + layout.having("cell"))
-    return results / layout.points + 8 * len(layout.study._space.swept)
+    results = sum(
+        variable.nbytes for variable in contents.having("point") + contents.having("cell")
+    )
+    return results / contents.points + 8 * len(contents.study._space.swept)
 
 
 def scattered_chunks(chunking: Chunking, count: int) -> list[Chunk]:
@@ -47,18 +50,18 @@ def scattered_chunks(chunking: Chunking, count: int) -> list[Chunk]:
 
 
 def _fitting_size(job: Job) -> int:
-    layout = job.layout
-    target = _CHUNK_NANOSECONDS * (_LONGER_FOR_BANDS if layout.band_width else 1)
+    contents = job.contents
+    target = _CHUNK_NANOSECONDS * (_LONGER_FOR_BANDS if contents.band_width else 1)
     by_time = 2 ** math.floor(math.log2(target / _rough_nanoseconds(job)))
-    size = min(max(by_time, layout.points / _MANY_CHUNKS), layout.points / _FEWEST_CHUNKS)
+    size = min(max(by_time, contents.points / _MANY_CHUNKS), contents.points / _FEWEST_CHUNKS)
     return max(LANES, math.ceil(size))
 
 
 def _rough_nanoseconds(job: Job) -> float:
     """The cost of a point within a factor of a few, from the steps that some points take."""
-    study = job.layout.study
+    study = job.contents.study
     system = study._problem.system
-    points = scattered_chunks(Chunking.of_at_most(1, job.layout.sizes), LANES)
+    points = scattered_chunks(Chunking.of_at_most(1, job.contents.sizes), LANES)
     rows = [study._space.columns(tuple(point.block.values())) for point in points]
     columns = {name: np.concatenate([row[name] for row in rows]) for name in rows[0]}
     trial = job.evaluate(columns, len(rows))
@@ -66,6 +69,6 @@ def _rough_nanoseconds(job: Job) -> float:
     per_step = 0.2 * (operations + 6 * states) + (trial.method == _STIFF) * states**3 / 50
     stepping = float(np.mean(trial.steps * per_step))
     parts = walk([part for output in study._outputs for part in output.expressions])
-    searches = sum(any(word in part.op for word in _SEARCHES) for part in parts)
+    costly = sum(part.op in COSTLY for part in parts)
     saving = sum(values[0].size for values in trial.values)
-    return 20 + 3 * saving + stepping + min(searches, 4) * (5 * stepping + 5 * states**3)
+    return 20 + 3 * saving + stepping + min(costly, 4) * (5 * stepping + 5 * states**3)

@@ -15,12 +15,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.engine import worker
-from sweep.engine.destination import Destination
 from sweep.engine.job import Outcome
-from sweep.engine.layout import versions
-from sweep.engine.store import Store
-from sweep.engine.worker import Order, Result
+from sweep.engine.results.contents import versions
+from sweep.engine.results.destination import Destination
+from sweep.engine.scheduling import worker
+from sweep.engine.scheduling.worker import Order, Result
+from sweep.engine.store.store import Store
 from sweep.errors import RunError, StudyError, import_extra
 
 if TYPE_CHECKING:
@@ -96,7 +96,7 @@ def run_on_cluster(
     store = destination if isinstance(destination, Store) else None
     order = Order(
         uuid.uuid4().hex,
-        destination.layout.study_text,
+        destination.contents.study_text,
         dict(destination.chunking.shape),
         versions(),
         store.files.address if store else None,

@@ -6,12 +6,12 @@ import threading
 from collections import deque
 from dataclasses import dataclass
 
-from sweep.engine.chunks import Chunking
-from sweep.engine.destination import Parcel, Piece
-from sweep.engine.files import files_at
 from sweep.engine.job import Job, Outcome
-from sweep.engine.layout import Layout, versions
-from sweep.engine.store import Store, holds
+from sweep.engine.results.chunks import Chunking
+from sweep.engine.results.contents import Contents, versions
+from sweep.engine.results.destination import Parcel, Piece
+from sweep.engine.store.storage import files_at
+from sweep.engine.store.store import Store, holds
 from sweep.errors import RunError, StudyError
 from sweep.study.study import load_study
 
@@ -51,7 +51,7 @@ def run_chunks(order: Order, numbers: list[int]) -> Result:
     if store is not None:
         with store.explained():
             return sum((job.run_chunk(store, number) for number in numbers), Outcome()), []
-    parcel = Parcel(job.layout, Chunking(job.layout.sizes, order.chunk_shape))
+    parcel = Parcel(job.contents, Chunking(job.contents.sizes, order.chunk_shape))
     return sum((job.run_chunk(parcel, number) for number in numbers), Outcome()), parcel.pieces
 
 
@@ -60,12 +60,12 @@ def _job_for(order: Order) -> tuple[Job, Store | None]:
     with _jobs_lock:
         if order.run not in _jobs:
             compare_versions(order.versions, versions(), f"a worker on {platform.node()}")
-            layout, store = Layout(load_study(json.loads(order.study_text))), None
+            contents, store = Contents(load_study(json.loads(order.study_text))), None
             if order.store is not None:
                 check_store(order.store, order.identity)
-                chunking = Chunking(layout.sizes, order.chunk_shape)
-                store = Store(layout, chunking, files_at(order.store), order.identity)
-            _jobs[order.run] = Job(layout), store
+                chunking = Chunking(contents.sizes, order.chunk_shape)
+                store = Store(contents, chunking, files_at(order.store), order.identity)
+            _jobs[order.run] = Job(contents), store
             for old in list(_jobs)[:-_JOBS_KEPT]:
                 del _jobs[old]
         return _jobs[order.run]

@@ -3,13 +3,13 @@
 import math
 
 from sweep.engine import units
-from sweep.engine.allocation import usable_memory
-from sweep.engine.bands import MAX_BAND_SAMPLES, SUMMARY_BYTES_PER_VALUE, summary_bytes
-from sweep.engine.chunks import Chunking
-from sweep.engine.files import Files
 from sweep.engine.job import BATCH_VALUES
-from sweep.engine.layout import Layout
-from sweep.engine.plan import bytes_per_point
+from sweep.engine.results.bands import MAX_BAND_SAMPLES, SUMMARY_BYTES_PER_VALUE, summary_bytes
+from sweep.engine.results.chunks import Chunking
+from sweep.engine.results.contents import Contents
+from sweep.engine.scheduling.allocation import usable_memory
+from sweep.engine.scheduling.plan import bytes_per_point
+from sweep.engine.store.storage import Files
 from sweep.errors import StudyError
 
 MAX_POINTS = 10**12
@@ -22,57 +22,57 @@ PROCESS_BYTES = 250 * 10**6
 _SMALLER = "Use fewer points or saved times, or bands() in place of series()."
 
 
-def check_study(layout: Layout) -> None:
-    if layout.points > MAX_POINTS:
+def check_study(contents: Contents) -> None:
+    if contents.points > MAX_POINTS:
         raise StudyError(
-            f"the study has {layout.points:,} points; the limit is {MAX_POINTS:,}\n"
+            f"the study has {contents.points:,} points; the limit is {MAX_POINTS:,}\n"
             "Use coarser axes, or [sample] in place of a grid of many dimensions."
         )
-    _check_size("the cube would take", layout.nbytes, "the limit is", MAX_CUBE_BYTES, _SMALLER)
-    if layout.band_width and layout.sizes["sample"] > MAX_BAND_SAMPLES:
+    _check_size("the cube would take", contents.nbytes, "the limit is", MAX_CUBE_BYTES, _SMALLER)
+    if contents.band_width and contents.sizes["sample"] > MAX_BAND_SAMPLES:
         raise StudyError(
-            f"bands() over {layout.sizes['sample']:,} samples; the limit is {MAX_BAND_SAMPLES:,}"
+            f"bands() over {contents.sizes['sample']:,} samples; the limit is {MAX_BAND_SAMPLES:,}"
         )
     _check_size(
         "a summary for bands() would take",
-        layout.band_width * SUMMARY_BYTES_PER_VALUE,
+        contents.band_width * SUMMARY_BYTES_PER_VALUE,
         "the limit is",
         MAX_CHUNK_BYTES,
         "Save fewer times.",
     )
 
 
-def check_chunking(layout: Layout, chunking: Chunking) -> None:
+def check_chunking(contents: Contents, chunking: Chunking) -> None:
     if len(chunking) > MAX_CHUNKS:
         raise StudyError(
             f"the study would have {len(chunking):,} chunks; the limit is {MAX_CHUNKS:,}\n"
             "Raise the chunk size."
         )
-    largest = 8 * max(math.prod(chunking.shape_of(v)) for v in layout.variables.values())
+    largest = 8 * max(math.prod(chunking.shape_of(v)) for v in contents.variables.values())
     fix = "Lower the chunk size, or save fewer times."
     _check_size("one chunk would take", largest, "the limit is", MAX_CHUNK_BYTES, fix)
 
 
-def worker_bytes(layout: Layout, chunking: Chunking) -> int:
+def worker_bytes(contents: Contents, chunking: Chunking) -> int:
     """A worker's memory: chunks being computed and written, a batch, and summaries for bands."""
-    chunk = int(bytes_per_point(layout) * chunking.points)
+    chunk = int(bytes_per_point(contents) * chunking.points)
     batch = 8 * BATCH_VALUES
-    return 4 * chunk + 4 * batch + 3 * layout.band_width * SUMMARY_BYTES_PER_VALUE
+    return 4 * chunk + 4 * batch + 3 * contents.band_width * SUMMARY_BYTES_PER_VALUE
 
 
-def store_bytes(layout: Layout, chunking: Chunking) -> int:
+def store_bytes(contents: Contents, chunking: Chunking) -> int:
     """The size before compression, with the summaries of one cell's bands."""
-    return layout.nbytes + summary_bytes(layout, chunking)
+    return contents.nbytes + summary_bytes(contents, chunking)
 
 
-def check_cube_fits(layout: Layout) -> None:
+def check_cube_fits(contents: Contents) -> None:
     fix = 'Write it to disk: sweep.run(study, store="out.zarr").'
-    _check_size("the cube would take", layout.nbytes, "the free memory is", usable_memory(), fix)
+    _check_size("the cube would take", contents.nbytes, "the free memory is", usable_memory(), fix)
 
 
-def affordable_workers(layout: Layout, chunking: Chunking, wanted: int, insist: bool) -> int:
+def affordable_workers(contents: Contents, chunking: Chunking, wanted: int, insist: bool) -> int:
     """`wanted` threads, or fewer if memory is short and the user did not ask for that many."""
-    each, free = worker_bytes(layout, chunking), usable_memory()
+    each, free = worker_bytes(contents, chunking), usable_memory()
     workers = min(wanted, len(chunking))
     if not insist:
         workers = max(1, min(workers, (free - PROCESS_BYTES) // each))

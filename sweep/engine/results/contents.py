@@ -70,7 +70,7 @@ class Labels:
     attrs: Mapping[str, Any] = field(default_factory=dict)
 
 
-class Layout:
+class Contents:
     def __init__(self, study: Study) -> None:
         self.study = study
         self.sizes = study._space.sizes

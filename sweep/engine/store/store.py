@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.engine import encoding
-from sweep.engine.chunks import Chunk, Chunking
-from sweep.engine.destination import Cube
-from sweep.engine.files import RECORDS, Files
-from sweep.engine.layout import FORMAT, Arrays, Layout, Variable
+from sweep.engine.results.chunks import Chunk, Chunking
+from sweep.engine.results.contents import FORMAT, Arrays, Contents, Variable
+from sweep.engine.results.destination import Cube
+from sweep.engine.store import encoding
+from sweep.engine.store.storage import RECORDS, Files
 from sweep.errors import RunError
 
 CLAIM = f"{RECORDS}/zarr.json"
@@ -23,8 +23,8 @@ SUMMARIES = f"{RECORDS}/bands"
 class Store(Cube):
     """`identity` is what the store's claim says for as long as it holds this study."""
 
-    def __init__(self, layout: Layout, chunking: Chunking, files: Files, identity: str) -> None:
-        super().__init__(layout, chunking)
+    def __init__(self, contents: Contents, chunking: Chunking, files: Files, identity: str) -> None:
+        super().__init__(contents, chunking)
         self.files = files
         self.identity = identity
 
@@ -34,7 +34,7 @@ class Store(Cube):
             "odesweep_format": FORMAT,
             "identity": self.identity,
             "chunks": dict(self.chunking.shape),
-            "members": [*self.layout.labels, *self.layout.variables],
+            "members": [*self.contents.labels, *self.contents.variables],
         }
 
     def furnish(self) -> None:
@@ -43,26 +43,26 @@ class Store(Cube):
         members = dict(self._documents())
         for name, document in members.items():
             self._describe(f"{name}/zarr.json", document)
-        for dim, labels in self.layout.labels.items():
+        for dim, labels in self.contents.labels.items():
             key = encoding.chunk_key(dim, [0])
             if encoding.unseal(self.files.read(key)) is None:
                 self.files.write(key, encoding.encode(labels.values))
-        self._describe("zarr.json", encoding.group_document(self.layout.attrs, members))
+        self._describe("zarr.json", encoding.group_document(self.contents.attrs, members))
 
     def _describe(self, key: str, document: encoding.Document) -> None:
         if encoding.attributes(self.files.read(key)) is None:
             self.files.write(key, encoding.to_json(document))
 
     def _documents(self) -> Iterator[tuple[str, encoding.Document]]:
-        for dim, labels in self.layout.labels.items():
+        for dim, labels in self.contents.labels.items():
             shape, dtype = labels.values.shape, labels.values.dtype
             yield dim, encoding.array_document([dim], shape, shape, dtype, labels.attrs)
-        for name, variable in self.layout.variables.items():
+        for name, variable in self.contents.variables.items():
             yield name, self._document(variable)
 
     def _document(self, variable: Variable) -> encoding.Document:
         attrs = dict(variable.attrs)
-        draws = self.layout.having("draw")
+        draws = self.contents.having("draw")
         if draws and variable.per == "point":
             attrs["coordinates"] = " ".join(draw.name for draw in draws)
         return encoding.array_document(
@@ -106,7 +106,7 @@ class Store(Cube):
 
     def status(self, chunk: Chunk) -> NDArray[Any] | None:
         """The chunk's statuses, whatever the state of its other files."""
-        data = self._read(chunk, self.layout.variables["status"])
+        data = self._read(chunk, self.contents.variables["status"])
         return None if data is None else encoding.decompress(data, "uint8")[: chunk.points]
 
     def reuse(self, chunk: Chunk) -> NDArray[Any] | None:
@@ -126,7 +126,7 @@ class Store(Cube):
         return status
 
     def has_bands(self, chunk: Chunk) -> bool:
-        return all(self._read(chunk, band) for band in self.layout.having("cell"))
+        return all(self._read(chunk, band) for band in self.contents.having("cell"))
 
     def _read(self, chunk: Chunk, variable: Variable) -> bytes | None:
         return encoding.unseal(self.files.read(_key(chunk, variable)))
@@ -136,7 +136,7 @@ class Store(Cube):
             raise RunError(f"{self.files.name} was replaced or removed during the run")
         if summary is not None:
             self.files.write(f"{SUMMARIES}/{chunk.number}", encoding.seal(summary))
-        for name, variable in self.layout.variables.items():
+        for name, variable in self.contents.variables.items():
             if name in arrays:
                 whole = encoding.pad(arrays[name], self.chunking.shape_of(variable), variable.fill)
                 data = encoding.encode(whole, _is_compressed(variable))

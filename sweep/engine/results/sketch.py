@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.engine.layout import QUANTILES, STATISTICS
+from sweep.engine.results.contents import QUANTILES, STATISTICS
 
 Values = NDArray[np.float64]
 Integers = NDArray[np.int64]

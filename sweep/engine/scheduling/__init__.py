@@ -1,0 +1,1 @@
+"""How large the chunks are, and which threads, workers or jobs run them."""

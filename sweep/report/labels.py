@@ -2,48 +2,20 @@
 
 import math
 import re
-import unicodedata
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from sweep.model.letters import letter_and_subscript
 from sweep.model.tokens import NAME
 
-_GREEK = (
-    *("alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "iota", "kappa"),
-    *("lambda", "mu", "nu", "xi", "pi", "rho", "sigma", "tau", "upsilon", "phi", "chi", "psi"),
-    "omega",
-)
-# Capitals that look Latin are left out, so that Beta and B stay apart.
-_CAPITALS = ("gamma", "delta", "theta", "lambda", "xi", "pi", "sigma", "phi", "psi", "omega")
-_LETTERS = (
-    {
-        name: unicodedata.lookup(f"GREEK SMALL LETTER {name.replace('lambda', 'lamda')}")
-        for name in _GREEK
-    }
-    | {
-        name.title(): unicodedata.lookup(f"GREEK CAPITAL LETTER {name.replace('lambda', 'lamda')}")
-        for name in _CAPITALS
-    }
-    | {"epsilon": "ϵ", "varepsilon": "ε", "phi": "ϕ", "varphi": "φ", "vartheta": "ϑ", "Rt": "R"}
-)
-_SYMBOL = re.compile(rf"({'|'.join(_LETTERS)}|[A-Za-zΑ-Ωα-ωϑϕϵ])(?:(\d+)|_([A-Za-z0-9]+))?")
 _LONGEST = 48
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 # The dimension along which several outputs, or several statistics, are drawn together.
 OUTPUT = "output"
 _OF_NAMES = (OUTPUT, "parameter", "parameter_2")
-
-
-def letter_and_subscript(name: str) -> tuple[str, str] | None:
-    """("β", "1") for beta1 or beta_1; None for a name that is a word."""
-    found = _SYMBOL.fullmatch(name)
-    if not found:
-        return None
-    subscript = "t" * (found[1] == "Rt") + (found[2] or found[3] or "")
-    return _LETTERS.get(found[1], found[1]), subscript
 
 
 def plain(text: object, longest: int = _LONGEST) -> str:

@@ -15,7 +15,8 @@ from sweep.analysis.epidemic import analyze
 from sweep.analysis.indices import fitting_indices
 from sweep.engine.failures import failures
 from sweep.errors import StudyError
-from sweep.report import labels, mathml
+from sweep.model import mathml
+from sweep.report import labels
 from sweep.report.canvas import Target, save
 from sweep.report.outputs import output_names
 from sweep.report.plot import Options, draw

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from html import escape
 
+from sweep.model import mathml
+
 _WIDTH = 100
 
 
@@ -14,7 +16,6 @@ class Formula:
     name: str
     text: str
     latex: str
-    mathml: str
 
 
 @dataclass(frozen=True)
@@ -71,8 +72,8 @@ def _html(part: Part) -> str:
     if isinstance(part, str):
         return f"<p>{escape(part)}</p>"
     if isinstance(part, Formula):
-        name = f"<mi>{escape(part.name)}</mi><mo>=</mo>"
-        return f'<p><math displaystyle="true">{name}{part.mathml}</math></p>'
+        equals = '<math><mo form="infix">=</mo></math>'
+        return f"<p>{mathml.formula(part.name)}{equals}{mathml.formula(part.text)}</p>"
     rows = [_row("th", part.header), *(_row("td", row) for row in part.rows)]
     return f"<table>{''.join(rows)}</table>"
 

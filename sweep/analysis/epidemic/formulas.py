@@ -13,7 +13,6 @@ from sweep.model.expr import ZERO, Expr, walk
 # Counted in operations, with shared parts written out.
 _LARGEST, _LARGEST_TIDIED = 500, 40
 _MOST_ROWS = 10
-_MARKUP = str.maketrans("<>&", "＜＞＆")
 _MEANINGS: dict[str, Callable[..., Any]] = {
     **{op: getattr(operator, op) for op in ("add", "sub", "mul", "neg", "pow")},
     **{op: getattr(sympy, op) for op in ("sqrt", "exp", "log", "sin", "cos", "tan", "tanh")},
@@ -56,7 +55,7 @@ class Formulas:
 
     def of(self, name: str, root: Expr) -> Formula | None:
         found = self.tidied(root)
-        return None if found is None else _formula(name, found, _text(found))
+        return None if found is None else Formula(name, _text(found), sympy.latex(found))
 
     def of_matrix(self, name: str, matrix: Matrix) -> Formula | None:
         if len(matrix) > _MOST_ROWS:
@@ -66,7 +65,7 @@ class Formulas:
             return None
         lines = (f"[{', '.join(map(_text, row))}]" for row in rows)
         text = f",\n{' ' * (len(name) + 8)}".join(lines)
-        return _formula(name, sympy.Matrix(rows), f"[{text}]")
+        return Formula(name, f"[{text}]", sympy.latex(sympy.Matrix(rows)))
 
 
 def _meaning(part: Expr, args: list[Any]) -> Any:
@@ -88,9 +87,3 @@ def _meaning(part: Expr, args: list[Any]) -> Any:
 
 def _text(found: Any) -> str:
     return str(sympy.sstr(found, full_prec=False)).replace("^*", "_free").replace("**", "^")
-
-
-def _formula(name: str, found: Any, text: str) -> Formula:
-    # SymPy does not escape names in MathML, and a label such as "<5" is part of one.
-    safe = found.xreplace({x: sympy.Symbol(x.name.translate(_MARKUP)) for x in found.free_symbols})
-    return Formula(name, text, sympy.latex(found), sympy.mathml(safe, printer="presentation"))

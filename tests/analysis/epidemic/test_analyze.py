@@ -100,7 +100,7 @@ def test_names_are_escaped_in_html():
         parameters={"b[age]": [2]},
         initial={"S[age]": 1},
     )
-    page = ElementTree.fromstring(sweep.analyze(odd)._repr_html_().replace("&Invisible", "&amp;"))
+    page = ElementTree.fromstring(sweep.analyze(odd)._repr_html_().replace("<wbr>", ""))
     assert page.find("h3").text == "Analysis of <b>"
     assert "b[<5]" in "".join(page.itertext())
 

@@ -9,9 +9,9 @@ from typing import Any
 from markupsafe import Markup, escape
 
 from sweep.errors import StudyError
+from sweep.model.letters import letter_and_subscript
 from sweep.model.source import Where
 from sweep.model.syntax import Syntax, parse
-from sweep.report.labels import letter_and_subscript
 
 # How tightly each form binds; a looser one inside a tighter one needs brackets.
 _CASES, _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _POWER, _ATOM = range(9)

@@ -2,7 +2,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from sweep.report import mathml
+from sweep.model import mathml
 
 FORMS = {"mfrac": "[{}]/[{}]", "msup": "{}^[{}]", "msub": "{}_{}", "msqrt": "√[{}]"}
 

@@ -1,10 +1,6 @@
 """sweep analyze"""
 
-from typing import Annotated
-
-from cyclopts import Parameter
-
-from sweep.cli.run import Flag, Settings
+from sweep.cli.options import Json, Settings, parse_settings
 
 
 def analyze(
@@ -12,19 +8,18 @@ def analyze(
     /,
     *,
     settings: Settings = (),
-    as_json: Annotated[Flag, Parameter(name="--json")] = False,
+    as_json: Json = False,
 ) -> None:
-    """Derive R0, the equilibria, their stability, elasticities, thresholds and the bifurcation.
+    """Derive R0, equilibria, stability, elasticities, thresholds and the bifurcation.
 
     Args:
         model: A catalog name, or the file of a model or a study.
-        settings: NAME=VALUE gives a parameter another value. It may be repeated.
+        settings: Give a parameter another value, such as beta=0.3. May be repeated.
         as_json: Print JSON, with the formulas as text and as LaTeX.
     """
     import json
 
     from sweep.analysis import epidemic
-    from sweep.cli.running import parse_settings
 
     found = epidemic.analyze(model, parse_settings(settings))
     print(json.dumps(found.as_json(), indent=2) if as_json else found)

@@ -2,7 +2,7 @@
 
 import sys
 
-from sweep.cli.plot import Selections
+from sweep.cli.options import Selections, parse_selection
 
 _SPREADSHEET_ROWS = 2**20 - 1
 
@@ -14,13 +14,13 @@ def export(store: str, file: str, /, *outputs: str, select: Selections = ()) -> 
         store: A run, finished or not.
         file: A .csv, .parquet or .nc file to write. Series go beside a table, in NAME.time.csv.
         outputs: The outputs to write. By default, all.
-        select: DIMENSION=VALUE picks a place, such as time=50. Repeat it to pick several.
+        select: A place to pick, such as time=50. May be repeated.
     """
     from sweep.engine.cube import open_cube
     from sweep.engine.failures import failures
     from sweep.report import export as writing
     from sweep.report.saving import checked_path
-    from sweep.report.selection import check_names, parse_selection, selected
+    from sweep.report.selection import check_names, selected
 
     path, cube = checked_path(file, writing.SUFFIXES), open_cube(store)
     check_names(cube, outputs)

@@ -1,6 +1,6 @@
 """sweep indices"""
 
-from sweep.cli.statistics import Flag, Selections, Table
+from sweep.cli.options import Flag, Json, OptionalFile, Selections
 
 
 def indices(
@@ -10,18 +10,18 @@ def indices(
     select: Selections = (),
     confidence: float = 0.95,
     drop_failed: Flag = False,
-    json: Flag = False,
-    table: Table = None,
+    as_json: Json = False,
+    table: OptionalFile = None,
 ) -> None:
     """Show which sampled parameters drive the outputs: by Sobol' indices, Morris or PRCC.
 
     Args:
         store: A finished run. Its sampling method decides which indices are computed.
         outputs: Outputs, or expressions of them. By default, all that are not series.
-        select: DIMENSION=VALUE picks one place, such as time=50. May be repeated.
+        select: A place to pick, such as time=50. May be repeated.
         confidence: The level of the intervals.
         drop_failed: Leave out missing values, instead of refusing.
-        json: Print every number as JSON.
+        as_json: Print every number as JSON.
         table: A CSV file to write every number to.
     """
     from sweep.analysis.indices import fitting_indices
@@ -32,4 +32,4 @@ def indices(
         fitting_indices(cube)(cube, output, confidence=confidence, drop_failed=drop_failed)
         for output in outputs or default_outputs(cube)
     ]
-    present(results, json, table)
+    present(results, as_json, table)

@@ -1,4 +1,4 @@
-"""`sweep models`."""
+"""sweep models"""
 
 
 def models() -> None:

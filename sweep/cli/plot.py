@@ -1,12 +1,6 @@
 """sweep plot"""
 
-from typing import Annotated
-
-from cyclopts import Parameter
-
-Flag = Annotated[bool, Parameter(negative=(), show_default=False)]
-Selections = Annotated[tuple[str, ...], Parameter(negative=(), show_default=False)]
-File = Annotated[str, Parameter(name=["--output", "-o"])]
+from sweep.cli.options import File, Flag, Name, Selections, parse_selection
 
 
 def plot(
@@ -14,15 +8,15 @@ def plot(
     /,
     *outputs: str,
     file: File,
-    x: str | None = None,
-    y: str | None = None,
-    hue: str | None = None,
+    x: Name = None,
+    y: Name = None,
+    hue: Name = None,
     select: Selections = (),
     threshold: float | None = None,
     log: Flag = False,
-    show: str | None = None,
-    scenario: str | None = None,
-    minus: str | None = None,
+    show: Name = None,
+    scenario: Name = None,
+    minus: Name = None,
     drop_failed: Flag = False,
 ) -> None:
     """Draw the picture that fits an output's dimensions.
@@ -32,25 +26,25 @@ def plot(
         outputs: Outputs to draw together, "status", or a condition such as "R0 > 1".
         file: A .png, .svg or .pdf file to write.
         x: The dimension, or sampled parameter, on the horizontal axis. Alone it gives curves.
-        y: That on the vertical axis, which gives a map.
+        y: The dimension on the vertical axis, which gives a map.
         hue: The dimension whose places get a colour each.
-        select: DIMENSION=VALUE picks a place, such as time=50. Repeat it to pick several.
+        select: A place to pick, such as time=50. May be repeated.
         threshold: A value to mark, and to centre a map's colours on.
         log: Put the values on a logarithmic scale.
-        show: indices, one such as ST or prcc, dominant, mean, sd, elasticities or bifurcation.
+        show: Draw indices, dominant, ST or another index, mean, sd, elasticities or bifurcation.
         scenario: Draw this scenario less each other one, draw by draw.
         minus: With --scenario, the one scenario to subtract.
         drop_failed: With --show or --scenario, leave out missing values instead of refusing.
     """
-    from sweep.report.saving import checked_path, replacing
+    from sweep.report.saving import PICTURES, checked_path, replacing
 
-    path = checked_path(file, (".png", ".svg", ".pdf"))
+    path = checked_path(file, PICTURES)
 
     from sweep.cli import plotting
     from sweep.engine.cube import open_cube
     from sweep.report.canvas import Target, save
     from sweep.report.plot import Options, draw
-    from sweep.report.selection import parse_selection, selected
+    from sweep.report.selection import selected
 
     plotting.check_options(show, scenario, minus)
     options = Options(x, y, hue, None, threshold, log)
@@ -58,7 +52,7 @@ def plot(
     if show in plotting.OF_THE_MODEL:
         data = plotting.of_the_model(data, show, x)
     elif show or scenario:
-        data, names = plotting.statistic(data, outputs, show, (scenario, minus), drop_failed)
+        data, names = plotting.statistic(data, outputs, show, scenario, minus, drop_failed)
     canvas = draw(Target(), data, names, options)
     with replacing(path) as draft:
         save(canvas.figure, draft, path.suffix[1:].lower())

@@ -7,6 +7,7 @@ from typing import Any
 import xarray as xr
 
 import sweep
+from sweep.cli.options import Name, check_minus
 from sweep.errors import StudyError, listing, suggest
 from sweep.report.outputs import output_names
 
@@ -25,8 +26,7 @@ def check_options(show: str | None, scenario: str | None, minus: str | None) -> 
     if show is not None and show not in _CHOICES:
         fix = suggest(show, _CHOICES, f"The choices are: {listing(_CHOICES, most=20)}.")
         raise StudyError(f"cannot show '{show}'\n{fix}")
-    if minus is not None and scenario is None:
-        raise StudyError("--minus needs --scenario, the scenario to subtract it from")
+    check_minus(scenario, minus)
     if scenario is not None and show not in (None, "mean", "sd"):
         raise StudyError(f"--scenario draws a difference\nWrite --select scenario={scenario}.")
 
@@ -34,8 +34,9 @@ def check_options(show: str | None, scenario: str | None, minus: str | None) -> 
 def statistic(
     cube: xr.Dataset,
     outputs: Sequence[str],
-    show: str | None,
-    scenarios: tuple[str | None, str | None],
+    show: Name,
+    scenario: str | None,
+    minus: str | None,
     drop_failed: bool,
 ) -> tuple[xr.Dataset, tuple[str, ...]]:
     """A statistic over the samples, and the names of what to draw of it."""
@@ -45,8 +46,8 @@ def statistic(
         raise StudyError(f"a statistic is of one output, not of {listing(outputs)}")
     output = (outputs or output_names(cube))[0]
     names = () if show in (None, "indices") else (str(show),)
-    if scenarios[0] is not None:
-        return sweep.difference(cube, output, *scenarios, drop_failed=drop_failed), names
+    if scenario is not None:
+        return sweep.difference(cube, output, scenario, minus, drop_failed=drop_failed), names
     find = getattr(sweep, _STATISTICS[show]) if show in _STATISTICS else fitting_indices(cube)
     return find(cube, output, drop_failed=drop_failed), names
 

@@ -1,14 +1,10 @@
 """sweep precision"""
 
-from typing import Annotated
-
-from cyclopts import Parameter
+from sweep.cli.options import OptionalFile
 
 
-def precision(
-    study: str, /, *, file: Annotated[str | None, Parameter(name=["--output", "-o"])] = None
-) -> None:
-    """Measure time against error for each method and tolerance, on some of a study's points.
+def precision(study: str, /, *, file: OptionalFile = None) -> None:
+    """Measure time against error for each method and tolerance, on a study's points.
 
     Args:
         study: A study file.
@@ -19,10 +15,10 @@ def precision(
     from sweep.analysis.precision import REFERENCE_TOLERANCE, Precision
     from sweep.report.canvas import save
     from sweep.report.precision import draw_work_precision
-    from sweep.report.saving import checked_path, replacing
+    from sweep.report.saving import PICTURES, checked_path, replacing
     from sweep.study.study import load_study
 
-    path = checked_path(file, (".png", ".svg", ".pdf")) if file else None
+    path = checked_path(file, PICTURES) if file else None
     measurer = Precision(load_study(study))
     print(f"Points: {measurer.points}. Errors are against rtol = {REFERENCE_TOLERANCE:g}.")
     print(f"{'method':8}{'rtol':>7}{'error':>10}{'µs a point':>13}  largest error in")

@@ -2,11 +2,11 @@
 
 from pathlib import PurePath
 
-from sweep.cli.plot import File
+from sweep.cli.options import File
 
 
 def report(store: str, /, *, file: File) -> None:
-    """Write one self-contained page: results, failures, the model, its analysis and provenance.
+    """Write one self-contained page of results, failures, the model and its analysis.
 
     Args:
         store: A run, finished or not.

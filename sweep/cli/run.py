@@ -4,9 +4,7 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-Store = Annotated[str | None, Parameter(name=["--output", "-o"])]
-Settings = Annotated[tuple[str, ...], Parameter(name="--set", negative=(), show_default=False)]
-Flag = Annotated[bool, Parameter(negative=(), show_default=False)]
+from sweep.cli.options import Flag, Settings, Store
 
 
 def run(
@@ -17,8 +15,8 @@ def run(
     workers: int | None = None,
     chunk_size: int | None = None,
     settings: Settings = (),
-    scheduler: str | None = None,
-    shard: str | None = None,
+    scheduler: Annotated[str | None, Parameter(metavar="ADDRESS")] = None,
+    shard: Annotated[str | None, Parameter(metavar="I/N")] = None,
     dry_run: Flag = False,
     overwrite: Flag = False,
     strict: Flag = False,
@@ -30,9 +28,9 @@ def run(
         store: The folder or s3:// URL for the cube. By default, the study's path with .zarr.
         workers: Threads to use. By default, every core that this process may use.
         chunk_size: The most points in a chunk. An existing store keeps its own.
-        settings: NAME=VALUE fixes a parameter. May be repeated.
+        settings: Fix a parameter, such as beta=0.3. May be repeated.
         scheduler: The address of a Dask scheduler to run on.
-        shard: I/N runs every Nth chunk from number I, which counts from 0.
+        shard: Run every Nth chunk from number I, which counts from 0.
         dry_run: Only show the size of the run and a measured estimate of its time.
         overwrite: Replace what the store holds.
         strict: Exit with status 1 if any point failed.

@@ -14,6 +14,9 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from sweep.cli.options import (
+    parse_settings,
+)
 from sweep.engine import units
 from sweep.errors import RunError, StudyError
 
@@ -93,18 +96,6 @@ def make_runner(
         kept = units.counted(runner.chunking.points, "point")
         print(f"{store} keeps its chunks of {kept}.", file=sys.stderr)
     return runner
-
-
-def parse_settings(settings: Sequence[str]) -> dict[str, Any]:
-    parsed: dict[str, Any] = {}
-    for setting in settings:
-        name, _, value = (part.strip() for part in setting.partition("="))
-        if not (name and value):
-            raise StudyError(f"--set {setting} should be NAME=VALUE, such as --set beta=0.3")
-        # As a number, it makes the same study as the same value in the file.
-        is_number = re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", value)
-        parsed[name] = float(value) if is_number else value
-    return parsed
 
 
 def run_and_summarize(

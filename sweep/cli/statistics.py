@@ -5,25 +5,23 @@ from __future__ import annotations
 import json
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
-from cyclopts import Parameter
-
+from sweep.cli.options import (
+    parse_selection,
+)
 from sweep.errors import StudyError
 
 if TYPE_CHECKING:
     import xarray as xr
 
-Flag = Annotated[bool, Parameter(negative=(), show_default=False)]
-Selections = Annotated[tuple[str, ...], Parameter(negative=(), show_default=False)]
-Table = Annotated[str | None, Parameter(name=["--output", "-o"])]
 
 _MOST_ROWS = 60
 
 
 def selected_cube(store: str, selections: Sequence[str], table: str | None) -> xr.Dataset:
     from sweep.engine.cube import open_cube
-    from sweep.report.selection import parse_selection, selected
+    from sweep.report.selection import selected
 
     # Before the work, which may be long.
     if table is not None and (Path(table).suffix != ".csv" or not Path(table).parent.is_dir()):

@@ -1,17 +1,13 @@
 """sweep status"""
 
-from typing import Annotated
-
-from cyclopts import Parameter
-
-from sweep.cli.run import Flag
+from sweep.cli.options import Flag, Json
 
 
 def status(
     store: str,
     /,
     *,
-    as_json: Annotated[Flag, Parameter(name="--json")] = False,
+    as_json: Json = False,
     quick: Flag = False,
 ) -> None:
     """Show a store's progress, and its failures by cause and by where they lie.

@@ -4,10 +4,10 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from sweep.cli.run import Flag, Settings, Store
+from sweep.cli.options import PLAIN, Flag, Name, Settings, Store
 
 Options = Annotated[
-    tuple[str, ...], Parameter(negative=(), show_default=False, allow_leading_hyphen=True)
+    tuple[str, ...], PLAIN, Parameter(allow_leading_hyphen=True, metavar="NAME[=VALUE]")
 ]
 
 
@@ -18,10 +18,10 @@ def submit(
     store: Store = None,
     shards: int = 16,
     cpus: int = 1,
-    time: str | None = None,
-    memory: str | None = None,
-    partition: str | None = None,
-    account: str | None = None,
+    time: Annotated[str | None, Parameter(metavar="TIME")] = None,
+    memory: Annotated[str | None, Parameter(metavar="SIZE")] = None,
+    partition: Name = None,
+    account: Name = None,
     sbatch: Options = (),
     chunk_size: int | None = None,
     settings: Settings = (),
@@ -39,9 +39,9 @@ def submit(
         memory: Each job's memory, such as 4G.
         partition: The Slurm partition.
         account: The Slurm account.
-        sbatch: NAME=VALUE or NAME passes any other option to sbatch. May be repeated.
+        sbatch: Any other option for sbatch, such as qos=long. May be repeated.
         chunk_size: The most points in a chunk. An existing store keeps its own.
-        settings: NAME=VALUE fixes a parameter. May be repeated.
+        settings: Fix a parameter, such as beta=0.3. May be repeated.
         overwrite: Replace what the store holds.
         only_print: Print the script, and neither write nor submit anything.
     """

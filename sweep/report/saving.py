@@ -7,6 +7,8 @@ from pathlib import Path
 
 from sweep.errors import RunError, StudyError, listing
 
+PICTURES = (".png", ".svg", ".pdf")
+
 
 def checked_path(file: str, suffixes: Collection[str]) -> Path:
     """Refuse, before the work, a file that could not be written."""

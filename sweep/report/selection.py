@@ -55,14 +55,3 @@ def _position(coordinate: xr.DataArray, value: object) -> int:
     else:
         fix = suggest(str(value), names, f"It has: {listing(names)}.")
     raise StudyError(f"{coordinate.name} has no '{value}'\n{fix}")
-
-
-def parse_selection(texts: Iterable[str]) -> dict[str, list[str]]:
-    """From the command line's DIMENSION=VALUE, in which a dimension may come several times."""
-    select: dict[str, list[str]] = {}
-    for text in texts:
-        dim, _, value = (part.strip() for part in text.partition("="))
-        if not (dim and value):
-            raise StudyError(f"--select {text} should be DIMENSION=VALUE, such as time=50")
-        select.setdefault(dim, []).append(value)
-    return select

@@ -34,7 +34,7 @@ RECORDED = ("solver_method", "solver_steps")
 class Study:
     """A model, the points to run it at, and the outputs to keep. Takes a study file's keys.
 
-    `model` is a Model, a catalog name or a path.
+    `model` is a Model, a catalog name or a path. `sample` may be a DataFrame or a Dataset of draws.
 
     >>> Study("sir", grid={"beta": [0.2, 0.3]}, time={"end": 100}, outputs={"top": "peak(I)"})
     <Study: 2 points (beta: 2); outputs top>
@@ -46,7 +46,7 @@ class Study:
 
     def _read(self, keys: Mapping[str, Any], where: Where, needs_outputs: bool = True) -> Study:
         self._where = where
-        section = validate(StudySection, with_days(plain(keys), where), where)
+        section = validate(StudySection, with_days(_plain_keys(keys), where), where)
         design = _design(section, where)
         axes = {n: build_axis(n, given, where / "grid" / n) for n, given in section.grid.items()}
         self._space = Space(axes, tuple(section.scenarios), design)
@@ -141,6 +141,18 @@ def load_study(
     if settings and isinstance(fixed := keys.get("parameters", {}), Mapping):
         keys["parameters"] = {**fixed, **settings}
     return Study.__new__(Study)._read(keys, where, needs_outputs)
+
+
+def _plain_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """A table of draws stays as it is, since its arrays' dimensions say what a draw is."""
+    sample = keys.get("sample")
+    if hasattr(sample, "columns") or hasattr(sample, "data_vars"):
+        sample = {"table": sample}
+    if not (isinstance(sample, Mapping) and isinstance(sample.get("table"), Mapping)):
+        return dict(plain({**keys, "sample": sample}))
+    found: dict[str, Any] = plain({**keys, "sample": {**sample, "table": None}})
+    found["sample"]["table"] = sample["table"]
+    return found
 
 
 def _model(section: StudySection, places: Mapping[str, Where], where: Where) -> Model:

@@ -65,11 +65,8 @@ def _in_memory(
             raise where.error(f"the table has no column '{name}'", fix)
     columns = {name: columns[name] for name in wanted or columns}
     columns = {name: c for name, c in columns.items() if wanted or _is_parameter(name, known)}
-    return _flattened(columns, where) if columns and _are_labelled(columns) else columns
-
-
-def _are_labelled(columns: Mapping[str, Any]) -> bool:
-    return all(hasattr(column, "dims") for column in columns.values())
+    labelled = {name: column for name, column in columns.items() if hasattr(column, "dims")}
+    return columns | _flattened(labelled, where) if labelled else columns
 
 
 def _flattened(variables: Mapping[str, Any], where: Where) -> dict[str, Any]:

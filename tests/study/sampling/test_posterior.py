@@ -85,3 +85,26 @@ def test_further_parameters_are_drawn_beside_a_table():
 def test_bad_tables_are_refused(keys, message):
     with pytest.raises(sweep.StudyError, match=message):
         columns(**{"table": DRAWS, **keys})
+
+
+def study_of(sample):
+    return sweep.Study("sir", sample=sample, outputs={"ratio": "beta / gamma"})
+
+
+@pytest.mark.parametrize("draws", [pd.DataFrame(DRAWS), chains()])
+def test_a_table_alone_is_a_sample(draws):
+    assert study_of(draws)._keys()["sample"] == {"table": DRAWS}
+
+
+def test_arrays_in_a_dict_are_matched_by_their_dimensions():
+    assert study_of({"table": dict(chains())})._keys()["sample"] == {"table": DRAWS}
+
+
+@pytest.mark.parametrize(
+    "form", [lambda x: x, lambda x: {"table": x}, lambda x: {"table": dict(x)}]
+)
+@pytest.mark.parametrize("gamma", [{}, {"gamma": ("draw", DRAWS["gamma"])}])
+def test_a_further_dimension_is_not_pooled(form, gamma):
+    draws = xr.Dataset({"beta": (("draw", "age"), np.full((4, 2), 0.3)), **gamma})
+    with pytest.raises(sweep.StudyError, match=r"'beta' is not one number a draw.*draw, age"):
+        study_of(form(draws))

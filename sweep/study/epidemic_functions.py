@@ -5,7 +5,7 @@ from functools import partial
 
 from sweep.errors import listing
 from sweep.model.binding import Binder
-from sweep.model.epidemic.derivatives import NoDerivative, integrates
+from sweep.model.epidemic.derivatives import NoDerivative, differentiates_radius, integrates
 from sweep.model.epidemic.epidemic import Epidemic
 from sweep.model.epidemic.flows import states_in
 from sweep.model.expr import Expr, walk
@@ -70,13 +70,21 @@ def _elasticity(context: Context, binder: Binder, tree: Syntax) -> Expr:
     output, by = binder.arguments(tree, "output", "parameter")
     name = _parameter(context, binder, by)
     try:
-        return epidemics.elasticity(context.problem, _varied(context, binder, output, name), name)
+        found = epidemics.elasticity(context.problem, _varied(context, binder, output, name), name)
     except NoDerivative:
         raise binder.formula.error(
             output,
             "an elasticity that is not available",
             "There is none of bands(), of arithmetic on series(), or of most elasticities.",
         ) from None
+    # These need a second derivative, and an Rt that is found by iteration has only a first.
+    if differentiates_radius(found, ("peak", "trough", "peak_time")):
+        problem = "no elasticity of an extreme of Rt(), which has no formula in this model"
+        raise binder.formula.error(output, problem, "Take it at a time, as in at(Rt(), 30).")
+    if context.problem.solver.method == "stiff" and differentiates_radius(found, ("integral",)):
+        problem = "the stiff method has no elasticity of an integral of Rt() in this model"
+        raise binder.formula.error(output, problem, 'Use method = "rk45" or "dop853".')
+    return found
 
 
 def _threshold(context: Context, binder: Binder, tree: Syntax) -> Expr:

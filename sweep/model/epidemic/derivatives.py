@@ -69,6 +69,21 @@ def integrates(root: Expr) -> bool:
     )
 
 
+def differentiates_radius(root: Expr, outputs: Collection[str]) -> bool:
+    """Whether it holds the derivative of one of these outputs of a numerical Rt."""
+    for part in walk([root]):
+        if not isinstance(part.value, Inner):
+            continue
+        inner = part.value.expression
+        if part.op == "sensitivity" and inner.op in outputs:
+            moving = {x: ONE for x in walk(inner.args) if x.op in ("state", "time")}
+            if any(x.op == RADIUS_SLOPE for x in walk(directional(inner.args, moving))):
+                return True
+        if differentiates_radius(inner, outputs):
+            return True
+    return False
+
+
 class Derivatives:
     """By the parameter `name`. Those derived from it follow, unless they are `kept`."""
 

@@ -106,3 +106,25 @@ def test_a_jump_in_doubt_is_right_or_has_a_status():
     both = model("y", {"a": 1}, {"y": 1}, y="(t > a) * (2 * t > 2 * a)")
     found = cube(both, "elasticity(final(y), a)", time={"end": 2})
     assert found.status == 12 or float(found.x0) == approx(-0.5)
+
+
+@pytest.mark.parametrize(
+    ("output", "method", "refusal"),
+    [
+        ("integral(Rt())", "stiff", "the stiff method has no elasticity"),
+        ("2 * peak(Rt())", "auto", "an extreme of Rt"),
+        ("peak_time(Rt())", "rk45", "an extreme of Rt"),
+    ],
+)
+def test_a_second_derivative_of_a_numerical_rt_is_refused_at_once(output, method, refusal):
+    ages = age_model([[3, 1, 0.5], [1, 4, 2], [0.2, 1, 5]], [1000, 2000, 1500])
+
+    def study(given, text, parameter):
+        outputs = {"x": f"elasticity({text}, {parameter})"}
+        return sweep.Study(given, time=TIME, solver={"method": method}, outputs=outputs)
+
+    with pytest.raises(sweep.StudyError, match=refusal):
+        study(ages, output, "q")
+    study(ages, "at(Rt(), 30)", "q")
+    study(ages, output.replace("Rt()", "R0() * I[age]"), "q")
+    study("sir", output, "beta")

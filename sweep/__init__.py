@@ -1,7 +1,26 @@
 """Parameter sweeps of ODE models. The names in `__all__` are the whole public interface."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from sweep.analysis.bifurcation import bifurcation as bifurcation
+    from sweep.analysis.epidemic import analyze as analyze
+    from sweep.analysis.morris import morris as morris
+    from sweep.analysis.prcc import prcc as prcc
+    from sweep.analysis.sobol import sobol_indices as sobol_indices
+    from sweep.analysis.summaries import difference as difference
+    from sweep.analysis.summaries import probability as probability
+    from sweep.analysis.summaries import summarize as summarize
+    from sweep.engine.cube import open_cube as open_cube
+    from sweep.engine.run import run as run
+    from sweep.errors import RunError as RunError
+    from sweep.errors import StudyError as StudyError
+    from sweep.model.model import Model as Model
+    from sweep.report.plot import plot as plot
+    from sweep.study.study import Study as Study
+
+    __version__: str
 
 # Imported on first use, so that `sweep --help` does not wait for Dask or Matplotlib.
 _HOMES = {
@@ -21,10 +40,9 @@ _HOMES = {
     "bifurcation": "sweep.analysis.bifurcation",
     "plot": "sweep.report.plot",
 }
-__all__ = list(_HOMES)
 
 
-def __getattr__(name: str) -> Any:
+def _find(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version("odesweep")
     if name not in _HOMES:
@@ -33,4 +51,9 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return list(_HOMES)
+
+
+# Hidden from type checkers, which would otherwise accept any name.
+if not TYPE_CHECKING:
+    __all__, __getattr__ = list(_HOMES), _find

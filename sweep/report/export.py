@@ -9,11 +9,10 @@ import numpy as np
 import xarray as xr
 
 from sweep.errors import StudyError, import_extra
-from sweep.report.saving import replacing
+from sweep.report.saving import inert, replacing
 from sweep.report.tables import dimensions, frames, row_count, split_by_dimensions
 
 SUFFIXES = (".csv", ".parquet", ".nc")
-_STARTS_A_FORMULA = ("=", "+", "-", "@")
 
 
 def export(cube: xr.Dataset, path: Path) -> dict[Path, int | None]:
@@ -45,13 +44,8 @@ def _write_csv(table: xr.Dataset, path: Path) -> None:
     with path.open("w", encoding=encoding, newline="") as file:
         for number, frame in enumerate(frames(table)):
             for name in frame.select_dtypes("category"):
-                frame[name] = frame[name].map(_as_text)
+                frame[name] = frame[name].map(inert)
             frame.to_csv(file, header=not number, index=False, lineterminator="\n")
-
-
-def _as_text(label: str) -> str:
-    """An apostrophe keeps a spreadsheet from running a label as a formula."""
-    return f"'{label}" if label.lstrip().startswith(_STARTS_A_FORMULA) else label
 
 
 def _write_parquet(table: xr.Dataset, path: Path) -> None:

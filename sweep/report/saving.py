@@ -1,4 +1,4 @@
-"""Write a file whole or not at all."""
+"""Write a user's file safely: whole or not at all, and with no label that could run."""
 
 import os
 from collections.abc import Collection, Iterator
@@ -8,6 +8,7 @@ from pathlib import Path
 from sweep.errors import RunError, StudyError, listing
 
 PICTURES = (".png", ".svg", ".pdf")
+_STARTS_A_FORMULA = ("=", "+", "-", "@")
 
 
 def checked_path(file: str, suffixes: Collection[str]) -> Path:
@@ -37,3 +38,8 @@ def replacing(path: Path) -> Iterator[Path]:
         raise RunError(f"cannot write {path}: {error.strerror or error}") from None
     finally:
         draft.unlink(missing_ok=True)
+
+
+def inert(label: str) -> str:
+    """An apostrophe keeps a spreadsheet from running a label as a formula."""
+    return f"'{label}" if label.lstrip().startswith(_STARTS_A_FORMULA) else label

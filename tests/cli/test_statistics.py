@@ -72,3 +72,8 @@ def test_a_csv_file_holds_every_number(store, tmp_path):
 def test_bad_arguments_exit_with_2(store, arguments, message, capsys):
     assert main(["summarize", store, *arguments]) == 2
     assert message in capsys.readouterr().err
+
+
+def test_a_label_in_a_csv_file_is_no_formula(store, tmp_path):
+    assert main(["summarize", store, "+last", "-o", str(tmp_path / "out.csv")]) == 0
+    assert set(pd.read_csv(tmp_path / "out.csv")["output"]) == {"'+last"}

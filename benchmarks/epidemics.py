@@ -3,12 +3,13 @@
 Run with `python -m benchmarks.epidemics`.
 """
 
-import time
+from functools import partial
 from statistics import median
 
 import numpy as np
 
 import sweep
+from benchmarks import timing
 from sweep.engine.evaluator import Evaluator
 
 POINTS, ROUNDS = 50_000, 9
@@ -41,16 +42,12 @@ def evaluator(outputs: list[str]) -> Evaluator:
 def main() -> None:
     random = np.random.default_rng(0)
     columns = {name: random.uniform(*ends, POINTS) for name, ends in RANGES.items()}
-    evaluators = {name: evaluator(outputs) for name, outputs in WORK.items()}
-    costs: dict[str, list[float]] = {name: [] for name in WORK}
-    for _ in range(1 + ROUNDS):
-        for name, evaluate in evaluators.items():
-            start = time.thread_time()
-            results = evaluate(columns, POINTS)
-            costs[name].append((time.thread_time() - start) / POINTS * 1e6)
-            assert (results.status == 1).all(), name
-    # The first round compiles.
-    typical = {name: median(times[1:]) for name, times in costs.items()}
+    works = {name: partial(evaluator(outputs), columns, POINTS) for name, outputs in WORK.items()}
+    # The first call compiles.
+    for name, work in works.items():
+        assert (work().status == 1).all(), name
+    costs = timing.interleaved(works, ROUNDS)
+    typical = {name: 1e6 * median(times) / POINTS for name, times in costs.items()}
     print(f"{'':36}{'µs a point':>12}{'trajectories':>14}")
     for name, cost in typical.items():
         print(f"{name:36}{cost:12.3f}{cost / typical[TRAJECTORY]:14.2f}")

@@ -19,6 +19,7 @@ from pathlib import Path
 from statistics import median
 
 import sweep
+from benchmarks import timing
 from sweep.engine import units
 from sweep.engine.results.destination import Parcel
 from sweep.engine.runner import Runner
@@ -60,21 +61,16 @@ def _study(folder: Path, output: str, lines: list[str]) -> Path:
     return path
 
 
-def interleaved(
-    tasks: Mapping[str, Callable[[], object]], rounds: int, folder: Path
-) -> dict[str, tuple[float, float]]:
-    """The median wall and CPU seconds of each task, after a round that warms up."""
-    times: dict[str, list[tuple[float, float]]] = {name: [] for name in tasks}
-    for _ in range(rounds + 1):
-        for name, task in tasks.items():
-            wall, cpu = time.perf_counter(), time.process_time()
-            task()
-            times[name].append((time.perf_counter() - wall, time.process_time() - cpu))
-            shutil.rmtree(folder / "cube.zarr", ignore_errors=True)
-    return {
-        name: (median(wall for wall, _ in found[1:]), median(cpu for _, cpu in found[1:]))
-        for name, found in times.items()
-    }
+def medians(works: Mapping[str, Callable[[], object]]) -> list[float]:
+    """Seconds, after a round that warms up."""
+    return [median(times[1:]) for times in timing.interleaved(works, 4).values()]
+
+
+def into_new_store(study: sweep.Study, folder: Path, workers: int) -> None:
+    """A store that exists would be resumed, and removing it would be timed."""
+    sweep.run(
+        study, Path(tempfile.mkdtemp(dir=folder)) / "cube.zarr", workers=workers, progress=False
+    )
 
 
 def command(study: Path) -> tuple[float, int, int]:
@@ -112,24 +108,20 @@ def overhead(folder: Path, shrink: float) -> None:
         tasks = {
             "kernel": partial(evaluator, columns, count),
             "memory": partial(sweep.run, study, workers=1, progress=False),
-            "zarr": partial(sweep.run, study, folder / "cube.zarr", workers=1, progress=False),
+            "zarr": partial(into_new_store, study, folder, 1),
         }
-        found = interleaved(tasks, 3, folder)
-        for position, clock in enumerate(("wall", "CPU")):
-            kernel, memory, zarr = (times[position] for times in found.values())
-            print(
-                f"  {output} at {count:,} points, {clock}: kernel {1e6 * kernel / count:.2f} µs a "
-                f"point; in memory {memory / kernel:.2f}x; into Zarr {zarr / kernel:.2f}x, "
-                f"which adds {zarr / memory - 1:.0%}"
-            )
+        kernel, memory, zarr = medians(tasks)
+        print(
+            f"  {output} at {count:,} points: kernel {1e6 * kernel / count:.2f} µs a point; "
+            f"in memory {memory / kernel:.2f}x; into Zarr {zarr / kernel:.2f}x, "
+            f"which adds {zarr / memory - 1:.0%}"
+        )
 
 
 def workers(folder: Path, shrink: float) -> None:
     """Two workers beside one, into Zarr."""
     study = load_study(grid_study(folder, 4e6 / shrink))
-    run = partial(sweep.run, study, folder / "cube.zarr", progress=False)
-    found = interleaved({str(n): partial(run, workers=n) for n in (1, 2)}, 3, folder)
-    one, two = found["1"][0], found["2"][0]
+    one, two = medians({str(n): partial(into_new_store, study, folder, n) for n in (1, 2)})
     print(f"  {study._space.points:,} points: {one:.2f} s and {two:.2f} s, {one / two:.2f}x")
 
 

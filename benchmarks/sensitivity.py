@@ -1,18 +1,16 @@
 """A Sobol' study of seiqrs against SALib with odeint, and the cost of drawing samples.
 
-Everything runs on one core, in interleaved rounds; the figures are medians of CPU time.
+Everything runs on one core, in interleaved rounds; the figures are medians of wall time.
 """
 
 import os
 
-# Before NumPy starts its threads, whose idle spinning would count as CPU time.
+# Before NumPy starts its threads, whose idle spinning would take time from the one core.
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-import resource
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
@@ -24,6 +22,7 @@ from SALib.sample import sobol as salib_sampling
 from scipy.integrate import odeint
 
 import sweep
+from benchmarks import timing
 from sweep.engine.evaluator import Evaluator
 
 N, SMALL_N, ROWS = 2**16, 2**7, 2**17
@@ -74,19 +73,8 @@ def with_odeint(rows: np.ndarray, tolerance: float = 1e-6) -> np.ndarray:
     return np.array([solve(args=tuple(row))[-1, 2] for row in rows.tolist()])
 
 
-def cpu_time() -> float:
-    children = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return time.process_time() + children.ru_utime + children.ru_stime
-
-
 def medians(jobs: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, float]:
-    seconds: dict[str, list[float]] = {name: [] for name in jobs}
-    for _ in range(rounds):
-        for name, job in jobs.items():
-            began = cpu_time()
-            job()
-            seconds[name].append(cpu_time() - began)
-    return {name: median(times) for name, times in seconds.items()}
+    return {name: median(times) for name, times in timing.interleaved(jobs, rounds).items()}
 
 
 def whole_study(path: Path) -> None:
@@ -142,6 +130,7 @@ def drawing() -> None:
 
 
 def main() -> None:
+    timing.pin(timing.CORES[:1])
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "study.toml"
         path.write_text(STUDY)

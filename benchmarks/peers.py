@@ -135,9 +135,7 @@ def on_all_cores(name: str, runs: list[Run]) -> dict[str, float]:
 def print_table(runs: list[Run], all_cores: dict[str, float]) -> None:
     curves = curves_of(runs)
     heads = "".join(f"{target:>20.0e}" for target in TARGETS)
-    print(
-        f"  {'µs (÷ odesweep auto)':28}{heads}{'all cores':>11}{'set-up s':>10}{'spread':>8}"
-    )
+    print(f"  {'µs (÷ odesweep auto)':28}{heads}{'all cores':>11}{'set-up s':>10}{'spread':>8}")
     for solver, curve in curves.items():
         cells = ""
         for target in TARGETS:

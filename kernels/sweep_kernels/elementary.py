@@ -169,7 +169,9 @@ def _sine(x: Lanes, quarter_turns: int, name: str) -> Lanes:
         r = exact_fma(half_turns, -part, r)
     z = r * r
     series = _polynomial(z, [(-1) ** (n // 2) / factorial(n) for n in range(3, 23, 2)])
-    near = from_bits(bits(fma(r * z, series, r)) ^ (bits(rounded) << 63))
+    # Rounding must not carry it past 1, or sqrt(1 - sin(x)²) would be NaN.
+    sine = larger(-1.0, smaller(1.0, fma(r * z, series, r)))
+    near = from_bits(bits(sine) ^ (bits(rounded) << 63))
 
     builder, is_far = site().builder, abs(x) > _LARGEST_REDUCED_ANGLE
     before = builder.block

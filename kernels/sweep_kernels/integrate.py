@@ -41,6 +41,8 @@ class Ode:
     moments: Sequence[int] = ()
     nonnegative: Sequence[int] = ()
     jacobian_entries: Sequence[int] = ()
+    taylor_order: int = 0
+    histories: Sequence[int] = ()
     has_curved_extremes: bool = True
     has_raw_kinks: bool = False
     curved_guards: Sequence[int] = ()
@@ -78,7 +80,7 @@ class Integrator:
     def __init__(self, ode: Ode, method: str, settings: Settings, width: int | None = None) -> None:
         self._ode, self._settings = ode, settings
         self._sizes = {name: len(program.results) for name, program in ode.programs.items()}
-        order = self._sizes["taylor"] // self._sizes["rate"]
+        order = ode.taylor_order
         self._stepper = STEPPERS.get(method) or Stepper(_TAYLOR, order, order, order + 1)
         self._width = width or _width_for(self._sizes["rate"])
         self._saved = np.array([*settings.saved, *[inf] * self._width])
@@ -103,12 +105,23 @@ class Integrator:
         ode, sizes = self._ode, self._sizes
         states = {name: program.reads("state") for name, program in ode.programs.items()}
         observed = {*states["extremes"], *states["moments"], *states["series"]}
+        is_looped = sizes["next_terms"] > 0
         return Shape.define(
             **{name: value for name, value in vars(ode).items() if name != "programs"},
-            **{name: sizes[name] for name in ("finals", "extremes", "guards", "series")},
+            **{
+                name: sizes[name]
+                for name in ("finals", "extremes", "guards", "divisors", "magnified", "series")
+            },
             states=sizes["rate"],
-            read=max(states["rate"], default=-1) + 1,
-            scratch=max(size for name, size in sizes.items() if name != "taylor") + ode.columns + 2,
+            stage_length=max(sizes["rate"], sizes["next_terms"]),
+            all_slots=ode.slots + (sizes["taylor"] + len(ode.histories) // 2) * is_looped,
+            has_next_terms=is_looped,
+            read_states=max(states["rate"], default=-1) + 1,
+            scratch=max(size for name, size in sizes.items() if name != "taylor")
+            + sizes["divisors"]
+            + sizes["magnified"]
+            + ode.columns
+            + 2,
             dense_states=range(sizes["rate"]) if sizes["guards"] else sorted(observed),
             extreme_states=states["extremes"],
             guard_states=states["guards"],
@@ -122,7 +135,8 @@ class Integrator:
     def _stack_bytes(self) -> int:
         """An upper bound: two frames, and a spill for every instruction of the programs."""
         stepper, programs = self._stepper, self._ode.programs.values()
-        frame = (stepper.stages + stepper.degree + 6) * self._sizes["rate"] + 2 * self._ode.slots
+        rows = max(self._sizes["rate"], self._sizes["next_terms"])
+        frame = (stepper.stages + stepper.degree + 8) * rows + 2 * self._ode.slots
         frame += max(self._sizes.values()) + 16 * (self._sizes["extremes"] + self._sizes["guards"])
         return 8 * self._width * (2 * frame + sum(len(p.instructions) for p in programs))
 

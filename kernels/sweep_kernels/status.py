@@ -49,10 +49,10 @@ ADVICE = {
     ),
     Status.CHATTERING: (
         "a condition or event switched back and forth without end",
-        "switch on and off at different levels with two events, or smooth the switch with tanh",
+        "use two events with different levels, or a ramp: min(v, S / tau) for v if S > 0 else 0",
     ),
     Status.LOST_BELOW_TOLERANCE: (
-        "a state fell too low to be followed and then grew again",
+        "a state fell too low to be followed, and then grew again or was divided by",
         "add a small inflow, integrate its logarithm, or set `atol` to say what is negligible",
     ),
     Status.NO_DISEASE_FREE_STATE: (

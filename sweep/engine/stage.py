@@ -22,7 +22,7 @@ class Stopped(Exception):
 
 @dataclass(frozen=True)
 class Results:
-    """One array an expression, with the points first. `method` is an index into `status.METHODS`."""
+    """One array an expression, with the points first. `method` indexes `status.METHODS`."""
 
     values: list[Array]
     status: Bytes

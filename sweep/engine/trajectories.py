@@ -29,8 +29,11 @@ OPS = (
 )
 # Below this tolerance longer steps outweigh the cost of a higher order.
 _TIGHT = 1e-7
-# Past this many operations a Taylor step is no faster, and slow to compile.
-_LARGEST_TAYLOR_STEP = 4000
+# A Taylor step is about this many times as long as a Runge-Kutta step.
+_TAYLOR_STRIDE = 2.3
+_STEP_OVERHEAD = 150
+# Noise below the floor that starts to multiply may well be negative.
+_FOR_NO_FLOOR = (Status.LOST_BELOW_TOLERANCE, Status.NEGATIVE)
 _FOR_RUNGE_KUTTA = (Status.NOT_FINITE, Status.STEP_TOO_SMALL, Status.NEGATIVE)
 _FOR_THE_STIFF_METHOD = (STIFF, Status.STEP_LIMIT, Status.STEP_TOO_SMALL)
 
@@ -39,28 +42,37 @@ def _taylor_order(rtol: float) -> int:
     return 14 if rtol < _TIGHT else 10
 
 
-def _plan(solver: Solver, lowering: Lowering) -> list[tuple[str, tuple[float, ...]]]:
+def _taylor_pays(rtol: float, lowering: Lowering, states: int) -> bool:
+    is_tight = rtol < _TIGHT
+    # Long steps are of no use where switches cut them short.
+    if (lowering.switches_often and not is_tight) or not lowering.expansion.is_possible:
+        return False
+    stages, sums = (12, 80) if is_tight else (6, 30)
+    runge_kutta = stages * lowering.rate_operations() + sums * states + _STEP_OVERHEAD
+    # The coefficients of a large model overflow the first-level cache.
+    taylor = lowering.expansion.operations(_taylor_order(rtol)) * (2 if states > 32 else 1)
+    return taylor < _TAYLOR_STRIDE * runge_kutta
+
+
+def _plan(solver: Solver, lowering: Lowering, states: int) -> list[tuple[str, tuple[float, ...]]]:
     """The methods in turn, each with the statuses of the points that it takes over."""
     if solver.method != "auto":
         return [(solver.method, ())]
-    is_tight, expansion = solver.rtol < _TIGHT, lowering.expansion
-    runge_kutta, stiff = "dop853" if is_tight else "tsit5", ("stiff", _FOR_THE_STIFF_METHOD)
-    if (
-        expansion.is_possible
-        and expansion.size(_taylor_order(solver.rtol)) <= _LARGEST_TAYLOR_STEP
-        # Long steps are of no use where switches cut them short.
-        and (is_tight or not lowering.switches_often)
-    ):
+    runge_kutta = "dop853" if solver.rtol < _TIGHT else "tsit5"
+    stiff = [("stiff", _FOR_THE_STIFF_METHOD)] if lowering.has_jacobian else []
+    if _taylor_pays(solver.rtol, lowering, states):
         # High derivatives can overflow, or not exist, where the rate itself is fine.
-        return [("taylor", ()), (runge_kutta, _FOR_RUNGE_KUTTA), stiff]
-    return [(runge_kutta, ()), stiff]
+        return [("taylor", ()), (runge_kutta, _FOR_RUNGE_KUTTA), *stiff]
+    return [(runge_kutta, ()), *stiff]
 
 
 class TrajectoryStage:
     def __init__(self, problem: Problem, nodes: Sequence[Expr]) -> None:
         self._problem, self._solver = problem, problem.solver
         self._lowering = Lowering(problem, nodes)
-        (self._method, _), *self._fallbacks = _plan(problem.solver, self._lowering)
+        (self._method, _), *self._fallbacks = _plan(
+            problem.solver, self._lowering, len(problem.system.states)
+        )
         self._integrators: dict[tuple[str, float | None], tuple[Integrator, Lowered]] = {}
         self._lock = threading.Lock()
 
@@ -78,7 +90,8 @@ class TrajectoryStage:
                     taylor_order=_taylor_order(solver.rtol) if method == "taylor" else 0,
                 )
                 # An implicit step costs more by about the square of the number of states.
-                worth = 500 + lowered.ode.dynamic**2 / 2 if self._fallbacks else inf
+                can_switch = "stiff" in dict(self._fallbacks)
+                worth = 500 + lowered.ode.dynamic**2 / 2 if can_switch else inf
                 settings = Settings(
                     times.start, times.end, solver.rtol, atol, solver.max_steps, worth, times.saved
                 )
@@ -87,13 +100,13 @@ class TrajectoryStage:
 
     def __call__(self, columns: Mapping[str, Array], count: int, stop: Bytes) -> Results:
         results = self._solve(columns, count, stop, self._solver.atol)
-        if self._solver.atol is None:
-            lost = np.flatnonzero(results.status == Status.LOST_BELOW_TOLERANCE)
-            if len(lost):
-                again = self._solve(_rows(columns, lost), len(lost), stop, atol=0.0)
-                gave_up = np.isin(again.status, _FOR_THE_STIFF_METHOD)
-                again.status[gave_up] = Status.LOST_BELOW_TOLERANCE
-                _merge(results, lost, again)
+        if self._solver.atol is not None or (results.status == Status.OK).all():
+            return results
+        if len(lost := np.flatnonzero(np.isin(results.status, _FOR_NO_FLOOR))):
+            again = self._solve(_rows(columns, lost), len(lost), stop, atol=0.0)
+            gave_up = np.isin(again.status, _FOR_THE_STIFF_METHOD)
+            again.status[gave_up] = results.status[lost[gave_up]]
+            _merge(results, lost, again)
         return results
 
     def _solve(

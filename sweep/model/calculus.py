@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from sweep.errors import StudyError
-from sweep.model.expr import ONE, ZERO, Expr, call, node, select, total, walk
+from sweep.model.expr import ONE, ZERO, Expr, call, dependents, node, select, total, walk
 
 _FLAT = frozenset({"lt", "le", "eq", "ne", "and", "or", "not", "floor", "ceil"})
 
@@ -29,6 +29,12 @@ _SLOPES: dict[str, Callable[[Expr, Expr], Expr]] = {
     "acosh": lambda x, y: 1 / call("sqrt", x * x - 1),
     "atanh": lambda x, y: 1 / (1 - x * x),
 }
+
+
+def is_differentiable(roots: Iterable[Expr]) -> bool:
+    """By the states and time."""
+    varying = dependents(roots, lambda part: part.op in ("state", "time"))
+    return not any(part.op in ("factorial", "algebra.perron.slope") for part in varying)
 
 
 def directional(roots: Iterable[Expr], direction: Mapping[Expr, Expr]) -> list[Expr]:

@@ -5,6 +5,7 @@ from math import cos, nan
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.optimize import brentq
 
 from tests.engine.solving import METHODS, point, sir, solve, statuses, value
 
@@ -122,6 +123,114 @@ def test_each_failure_has_its_status(rate, solver, status):
 def test_no_step_passes_a_pole(rate):
     [status] = statuses(solve({"y": rate}, 100, "final(y)", initial={"y": 1}))
     assert status in ("step_too_small", "blow_up", "not_finite")
+
+
+@pytest.mark.parametrize("nonnegative", [True, False])
+def test_saturating_removal_does_not_jump_its_pole(nonnegative):
+    grid = {"K": np.geomspace(1e-10, 1, 11)}
+    x = value(
+        {"x": "-x / (K + x)"},
+        100,
+        "final(x)",
+        initial={"x": 10},
+        grid=grid,
+        nonnegative=nonnegative,
+    )
+    assert x == approx(0, abs=1e-10)
+
+
+def test_a_tiny_dose_beside_a_large_state():
+    events = [{"when": "t >= 50", "set": {"c": 1e-9}}]
+    c = value({"V": 0, "c": "-c"}, 100, "at(c, 55)", initial={"V": 5e3}, events=events)
+    assert c == approx(1e-9 * np.exp(-5), rel=1e-5, abs=0)
+
+
+def seir(infection):
+    equations = {"S": "-new", "E": "new - s * E", "I": "s * E - g * I", "R": "g * I"}
+    definitions = {"N": "S + E + I + R", "new": infection}
+    initial = {"S": 1e6, "I": 10}
+    return {"equations": equations, "definitions": definitions, "initial": initial}
+
+
+@pytest.mark.parametrize("nonnegative", [True, False])
+def test_epidemics_with_clamps_die_out(nonnegative):
+    grid = {"b": [0.01, 0.03], "s": np.geomspace(0.1, 1, 8), "g": np.geomspace(0.1, 1, 8)}
+    model = seir("b * max(S, 0) * max(I, 0) / N")
+    assert (
+        value(**model, end=3650, outputs="peak(I)", grid=grid, nonnegative=nonnegative) == 10
+    ).all()
+
+
+def test_a_wave_that_returns_from_the_noise_of_a_fast_state():
+    cube = solve(
+        **seir("1.2 * (0.05 if 10 < t < 314 else 1) * S * I / N"),
+        end=2500,
+        outputs="final(R)",
+        grid={"s": np.linspace(20, 40, 40), "g": [0.97]},
+        nonnegative=True,
+        solver={"method": "rk45"},
+    )
+    assert set(statuses(cube)) == {"ok"}
+    # The final size of an epidemic with R0 = 1.2 / 0.97.
+    assert cube.x.values == approx(
+        1e6 * brentq(lambda z: 1 - z - np.exp(-z * 1.2 / 0.97), 0.1, 1), rel=2e-3
+    )
+
+
+@pytest.mark.parametrize("rtol", [1e-6, 1e-4])
+def test_the_stiff_method_does_not_damp_a_returning_wave(rtol):
+    model = seir("b * S * I / N")
+    model["equations"] |= {"S": "w * R - new", "R": "g * I - w * R"}
+    grid = {"b": np.geomspace(0.3, 3, 14), "s": [12, 20], "g": np.geomspace(0.1, 0.5, 8)}
+    grid["w"] = np.geomspace(5e-5, 1e-3, 12)
+    keys = model | {"end": 2000, "outputs": "integral(new)", "grid": grid, "nonnegative": True}
+    followed = value(**keys, solver={"method": "dop853", "atol": 0, "rtol": 1e-8})
+    assert value(**keys, solver={"method": "stiff", "rtol": rtol}) == approx(followed, rel=5 * rtol)
+
+
+def test_ratios_and_logarithms_of_what_has_died_out():
+    rates, vectors = np.linalg.eig([[-1, 0.1], [1, -0.5]])
+    E, I = vectors @ (np.exp(365 * rates) * np.linalg.solve(vectors, [0, 10]))
+    model = seir("0.1 * I") | {"end": 365, "parameters": {"s": 1, "g": 0.5}, "nonnegative": True}
+    assert value(**model, outputs="final(E / (E + I))") == approx(E / (E + I), rel=1e-5)
+    assert value(**model, outputs="final(log(I / N))") == approx(np.log(I / (1e6 + 10)), rel=1e-6)
+
+
+@pytest.mark.parametrize("low", ["x + y < 1e-15", "x / 1e3 < 1e-18", "log10(x) < -15"])
+def test_conditions_on_what_has_died_out(low):
+    time = value({"x": "-x", "y": 0}, 100, f"first_time({low})", initial={"x": 1})
+    assert time == approx(15 * np.log(10), rel=1e-6)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_trial_step_that_overflows(method):
+    end = 100 if method in ("auto", "stiff") else 10.01
+    grid = {"K": [1e-4, 1e-5, 1e-6]}
+    x = value(
+        {"x": "exp(-x / K) - 1"},
+        end,
+        "final(x)",
+        initial={"x": 10},
+        grid=grid,
+        solver={"method": method},
+    )
+    assert x == approx(0, abs=1e-8)
+
+
+def test_doses_shared_until_nobody_is_left():
+    cube = solve(
+        {
+            "S": "-b * S * I / 1e6 - (v * S / (S + R) if S + R > 0 else 0)",
+            "I": "b * S * I / 1e6 - 0.1 * I",
+            "R": "-(v * R / (S + R) if S + R > 0 else 0)",
+        },
+        730,
+        "peak(S)",
+        grid={"v": np.geomspace(2e3, 1e5, 10), "b": np.linspace(0.1, 1, 10)},
+        initial={"S": 1e6, "I": 1, "R": 1000},
+        nonnegative=True,
+    )
+    assert (cube.x == 1e6).all()
 
 
 def test_a_nan_parameter_that_only_a_condition_reads():

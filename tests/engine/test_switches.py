@@ -48,6 +48,11 @@ def test_a_pulse_whose_time_is_swept():
         ("1 if sin(t) > 0.5 else 0", 200 * pi, 200 * pi / 3),
         ("1 if (t - 500) ** 2 < 1e-4 else 0", 1000, 0.02),
         ("1 if sin(t) > 0.99999 else 0", 20 * pi, 20 * np.arccos(0.99999)),
+        (
+            "1 if sin(t * t) > 0 else 0",
+            sqrt(3000 * pi),
+            sum((-1) ** (k + 1) * sqrt(k * pi) for k in range(3000)),
+        ),
         ("floor(t * t)", 10, sum(10 - sqrt(k) for k in range(1, 100))),
     ],
 )
@@ -60,6 +65,7 @@ def test_switches_in_time(rate, end, expected):
     [
         ("exp(-((t - 700) / 0.01) ** 2)", 0.01 * sqrt(pi)),
         ("exp(-(t - 700) * (t - 700) * 1e4)", 0.01 * sqrt(pi)),
+        ("exp(-((log(t + 1) - log(700)) / 0.001) ** 2) / (t + 1)", 0.001 * sqrt(pi)),
         ("tanh(100 * (t - 700)) - tanh(100 * (t - 700.5))", 1),
         ("1 / (1 + exp(-100 * (t - 700))) - 1 / (1 + exp(-100 * (t - 700.5)))", 0.5),
         ("exp(1e5 * (cos(2 * pi * (t - 30) / 100) - 1))", 1000 * i0e(1e5)),
@@ -169,6 +175,63 @@ def test_a_switch_that_empties_a_state():
 @pytest.mark.parametrize("rate", ["sqrt(x) if x > 0 else 0", "sqrt(max(x, 0))"])
 def test_a_switch_that_keeps_a_root_real(rate):
     assert value({"x": -1, "y": rate}, 3, "final(y)", initial={"x": 1}) == approx(2 / 3, rel=1e-5)
+
+
+def test_a_phase_that_is_a_state():
+    outputs = {"up": "time_while(sin(a) > 0)", "top": "peak(a * sin(a))"}
+    assert point({"a": 1}, 100 * pi, outputs) == approx([50 * pi, 98.5 * pi + 1 / (197 * pi)])
+
+
+@every_method
+def test_an_outflow_that_stops_at_zero(solver):
+    I = value(
+        {"S": "-b * S * I / 1e3", "I": "b * S * I / 1e3 - 0.1 * I - (r if I > 0 else 0)"},
+        730,
+        "final(I)",
+        grid={"r": np.geomspace(1, 100, 20), "b": np.linspace(0.05, 1, 20)},
+        initial={"S": 990, "I": 10},
+        nonnegative=True,
+        solver=solver,
+    )
+    assert (I == 0).all()
+
+
+@every_method
+def test_round_off_does_not_flip_a_switch(solver):
+    drift = value(
+        sir(initial={"S": 990, "I": 10}),
+        1000,
+        "peak(abs(S + I + R - 1000))",
+        grid={"beta": np.linspace(0.05, 2, 200)},
+        solver=solver,
+    )
+    assert drift.max() < 1e-9
+
+
+@every_method
+def test_a_kink_at_an_equilibrium(solver):
+    x = value(
+        {"x": "-r * abs(x - 1) * (2 * (x > 1) - 1)"},
+        1000,
+        "final(x)",
+        initial={"x": 2},
+        grid={"r": [0.1, 1, 10]},
+        solver=solver,
+    )
+    assert x == approx(1, abs=1e-5)
+
+
+def test_the_larger_of_two_states_that_converge():
+    cube = solve(
+        {"A": "r * A * (1 - A) + 0.1 * (B - A)", "B": "r * B * (1 - B) + 0.1 * (A - B)"},
+        1000,
+        "peak(max(A, B))",
+        grid={"r": np.geomspace(0.05, 10, 20)},
+        initial={"A": 0.1, "B": 0.2},
+        solver={"record": True},
+    )
+    assert cube.x.values == approx(1, abs=1e-5)
+    assert cube.solver_steps.max() < 20_000
 
 
 def test_sliding_along_a_switch_is_chattering():

@@ -77,7 +77,12 @@ def test_other_values_reuse_the_code_and_another_cpu_does_not():
 
 def test_a_long_point_hears_the_stop_flag():
     model = sweep.Model({"x": "y", "y": "-x"}, initial={"x": 1})
-    study = sweep.Study(model, time={"end": 1e12}, solver={"max_steps": 10**12, "method": "rk45"}, outputs={"x": "final(x)"})
+    study = sweep.Study(
+        model,
+        time={"end": 1e12},
+        solver={"max_steps": 10**12, "method": "rk45"},
+        outputs={"x": "final(x)"},
+    )
     endless, stop = Evaluator(study._problem, study._outputs[0].expressions), np.zeros(1, np.uint8)
     endless.compile()
     Timer(0.2, stop.fill, [1]).start()

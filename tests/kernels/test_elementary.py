@@ -78,5 +78,10 @@ def test_special_pairs(op):
     np.testing.assert_allclose(on_lanes(op, x, y), apply(op, x, y), rtol=1e-15)
 
 
+@pytest.mark.parametrize("op", ["sin", "cos"])
+def test_waves_stay_within_one(op):
+    assert abs(on_lanes(op, np.pi / 2 * np.arange(2000))).max() == 1
+
+
 def test_powers_of_ten_have_whole_logarithms():
     assert on_lanes("log10", 10.0 ** np.arange(23)).tolist() == list(range(23))

@@ -59,7 +59,8 @@ def tolerance(w: Frame, i: int) -> Lanes:
     if shape.is_careful and i < shape.dynamic:
         # No step can leave zero with a small relative error.
         atol = where(equal(w.y[i], 0.0), atol, TINY)
-    return fma(w.job.rtol, larger(abs(w.y_new[i]), abs(w.y[i])), atol)
+    # A step that overflows must not be allowed an infinite error.
+    return fma(w.job.rtol, smaller(larger(abs(w.y_new[i]), abs(w.y[i])), 1e300), atol)
 
 
 @routine

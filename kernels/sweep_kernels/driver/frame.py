@@ -12,6 +12,7 @@ STOP, LONGEST_STEP = 0, 1
 # What `Frame.status` holds besides a Status.
 RUNNING, STIFF = 0.0, 255.0
 OK, NOT_FINITE, NEGATIVE = float(Status.OK), float(Status.NOT_FINITE), float(Status.NEGATIVE)
+LOST = float(Status.LOST_BELOW_TOLERANCE)
 
 
 class Job(Arguments):
@@ -37,14 +38,20 @@ class Shape(Constants):
     columns: int
     states: int
     dynamic: int  # the states after these are the integrals of outputs
-    read: int  # no rate depends on the states after these
+    read_states: int  # no rate depends on the states after these
     slots: int
     mutable_slots: int  # the leading slots, which `settle` rewrites; 0 if nothing switches
     finals: int
     extremes: int
     guards: int
+    divisors: int
+    magnified: int
     series: int
     scratch: int
+    stage_length: int  # the rows of each stage in `k`: the states, unless `next_terms` has more
+    all_slots: int  # with those that only `next_terms` reads
+    has_next_terms: bool
+    histories: Indices
     moments: Indices  # the slots that hold the times of the `moments` program's results
     nonnegative: Indices
     jacobian_entries: Indices  # where each result of `jacobian` lies in the flattened matrix
@@ -78,9 +85,12 @@ shape, method = Shape(None), Method(None)
 start = caller("start")  # columns -> states, slots, the lowest level that matters
 rate = caller("rate")
 jacobian = caller("jacobian")  # -> the entries that are not zero, then d(rate)/dt
-taylor = caller("taylor")  # -> (states, order) coefficients of h, h² and so on
+taylor = caller("taylor")  # see `steppers.taylor`
+next_terms = caller("next_terms")
 settle = caller("settle")  # -> states, mutable slots, whether an event fired
 guards = caller("guards")  # none is negative until something switches
+divisors = caller("divisors")  # those that could pass through zero
+magnified = caller("magnified")  # the sizes of what outputs divide by or take logarithms of
 extremes = caller("extremes")
 extreme_changes = caller("extreme_changes")  # of the linear ones, from changes of the states
 moments = caller("moments")
@@ -144,9 +154,9 @@ def new_frame() -> Frame:
         return Frame.allocate(
             dict.fromkeys(("y", "f", "y_new", "f_new", "y_stage", "y_between"), (n,))
             | dict.fromkeys(("best", "best_time"), (shape.extremes,))
-            | dict.fromkeys(("slots", "one_lane"), (shape.slots,))
+            | dict.fromkeys(("slots", "one_lane"), (shape.all_slots,))
             | {
-                "k": (method.stages, n),
+                "k": (method.stages, shape.stage_length),
                 "dense": (n, method.degree),
                 "out": (shape.scratch,),
                 "samples": (points, builder.add(shape.extremes, shape.guards)),

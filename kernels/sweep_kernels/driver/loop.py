@@ -21,7 +21,12 @@ from sweep_kernels.driver.observers import (
     passes_moment,
 )
 from sweep_kernels.driver.refill import refill, retire
-from sweep_kernels.driver.safeguards import handle_collapse, refuse_negative, watch_floor
+from sweep_kernels.driver.safeguards import (
+    handle_collapse,
+    refuse_negative,
+    refuse_poles,
+    watch_floor,
+)
 from sweep_kernels.driver.switches import count_chatter, cross, cut_at_first_switch
 from sweep_kernels.lanes import Mask, any_lane, everywhere, splat, where
 from sweep_kernels.memory import is_set
@@ -64,6 +69,8 @@ def _step(w: Frame) -> None:
         build_dense(w)
     if shape.guards:
         cut_at_first_switch(w)
+    if shape.divisors:
+        refuse_poles(w)
     if len(shape.nonnegative):
         refuse_negative(w)
     if shape.watches_floor:

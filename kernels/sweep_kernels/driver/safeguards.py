@@ -4,11 +4,14 @@ from sweep_kernels.compiler.markers import routine
 from sweep_kernels.driver.control import HUGE_ERROR, TINY, shortest_step
 from sweep_kernels.driver.frame import (
     EPSILON,
+    LOST,
     NEGATIVE,
     NOT_FINITE,
     STOP,
     Frame,
+    divisors,
     end_lanes,
+    magnified,
     rate,
     shape,
 )
@@ -28,7 +31,7 @@ from sweep_kernels.lanes import (
 )
 from sweep_kernels.status import Status
 
-_LOST, _BLOW_UP = float(Status.LOST_BELOW_TOLERANCE), float(Status.BLOW_UP)
+_BLOW_UP = float(Status.BLOW_UP)
 _STEP_TOO_SMALL = float(Status.STEP_TOO_SMALL)
 # How many times `atol` a state may sink below zero.
 _DEEPEST = 30.0
@@ -37,11 +40,29 @@ _FAST_GROWTH = 6.0
 
 
 @routine
+def _refuse(w: Frame, lanes: Mask) -> None:
+    w.accepted, w.cut = w.accepted & ~lanes, w.cut & ~lanes
+    w.next_h = where(lanes, 0.3 * (w.t_new - w.t), w.next_h)
+    w.last_error = where(lanes, 1.0, w.last_error)
+
+
+@routine
+def refuse_poles(w: Frame) -> None:
+    """With a small K, x / (K + x) is about 1 on both sides of its pole, so no estimate objects."""
+    before, after, lowest = w.out, w.out + shape.divisors, splat(0.0)
+    divisors(w.t, w.y, w.slots, w.job.shared, before)
+    divisors(w.t_new, w.y_new, w.slots, w.job.shared, after)
+    for d in range(shape.divisors):
+        lowest = smaller(before[d] * after[d], lowest)
+    _refuse(w, w.accepted & ~w.cut & (lowest < 0.0))
+
+
+@routine
 def refuse_negative(w: Frame) -> None:
     """A step may sink a state below zero by `atol` at most.
 
     So an overshoot is retried and stays harmless, while a state that really goes negative keeps
-    sinking, step after step, until it gets its status. Nothing is ever clipped.
+    sinking, step after step, until it gets its status.
     """
     lowest, h = splat(0.0), w.t_new - w.t
     for j in range(len(shape.nonnegative)):
@@ -70,30 +91,37 @@ def refuse_negative(w: Frame) -> None:
         slack = where(w.cut, 64.0 * EPSILON * (abs(y) + abs(f) * (abs(w.t) + w.h)), 0.0)
         w.dipped |= suspects & (bottom < smaller(y, 0.0) - w.atol - slack)
         sunk |= (y_new < -_DEEPEST * w.atol - slack) & (y_new < y)
-    w.accepted &= ~w.dipped
-    w.cut &= ~w.dipped
-    w.next_h = where(w.dipped, 0.3 * h, w.next_h)
-    w.last_error = where(w.dipped, 1.0, w.last_error)
+    _refuse(w, w.dipped)
     end_lanes(w, w.accepted & suspects & sunk, NEGATIVE)
 
 
 @routine
 def watch_floor(w: Frame) -> None:
-    """Below the floor a state has no relative accuracy. That matters if it multiplies again."""
+    """Below the floor a state has no relative accuracy.
+
+    That matters if an output takes its logarithm or divides by it, or if it multiplies again.
+    """
     lowest = abs(w.y[0])
     for i in range(1, shape.dynamic):
         lowest = smaller(abs(w.y[i]), lowest)
     if not any_lane(w.accepted & (lowest < w.floor)):
         return
+    magnified(w.t, w.y, w.slots, w.job.shared, w.out)
+    magnified(w.t_new, w.y_new, w.slots, w.job.shared, w.out + shape.magnified)
+    for m in range(shape.magnified):
+        before, after = w.out[m], w.out[shape.magnified + m]
+        end_lanes(w, w.accepted & (after < before) & (before < w.floor), LOST)
+    # After a cut, `f_new` is not the rate at `y_new`.
+    whole = w.accepted & ~w.cut
     age, suspects = w.t_new - w.job.start, everywhere(False)
     for i in range(shape.dynamic):
         size, new_size = abs(w.y[i]), abs(w.y_new[i])
         grows = w.f_new[i] * copysign(age, w.y_new[i]) > _FAST_GROWTH * new_size
-        is_suspect = w.accepted & grows & (size < w.floor) & (size > 0.0)
+        is_suspect = whole & grows & (size < w.floor) & (size > 0.0)
         suspects |= is_suspect
         w.y_between[i] = where(is_suspect, 0.5 * w.y_new[i], w.y_new[i])
     if any_lane(suspects):
-        end_lanes(w, _multiplies_itself(w, age), _LOST)
+        end_lanes(w, _multiplies_itself(w, age), LOST)
     for i in range(shape.dynamic):
         # Held just above underflow, a state can still show that it grows.
         is_fading = (abs(w.y_new[i]) < TINY) & (abs(w.y[i]) >= TINY)
@@ -127,6 +155,7 @@ def handle_collapse(w: Frame, lanes: Mask) -> Mask:
     """Deal with lanes whose step has shrunk to nothing; return those that were pushed on."""
     met_nan = lanes & (w.error > HUGE_ERROR)
     shortest = shortest_step(w.t)
+    largest = fastest = splat(0.0)
     explodes, has_rate = everywhere(False), everywhere(True)
     for i in range(shape.states):
         # It grows, by a thousandth of itself or more within the next million shortest steps.
@@ -135,14 +164,16 @@ def handle_collapse(w: Frame, lanes: Mask) -> Mask:
             abs(w.y[i]) > 1e290
         )
         has_rate &= is_finite(w.f[i])
+        largest, fastest = larger(abs(w.y[i]), largest), larger(abs(w.f[i]), fastest)
     end_lanes(w, lanes & w.dipped, NEGATIVE)
     end_lanes(w, lanes & explodes, _BLOW_UP)
-    pushed = met_nan & has_rate & everywhere(shape.guards > 0)
+    # In `sqrt(x) if x > 0 else 0` no step can pass the switch, but a short straight line can.
+    t = smaller(fma(16.0, larger(w.h, shortest), w.t), w.slots[STOP])
+    is_slight = (t - w.t) * fastest <= fma(w.job.rtol, largest, 1e3 * w.atol)
+    pushed = met_nan & has_rate & is_slight & everywhere(shape.guards > 0)
     end_lanes(w, met_nan & ~pushed, NOT_FINITE)
     end_lanes(w, lanes & ~pushed, _STEP_TOO_SMALL)
     if shape.guards > 0:
-        # In `sqrt(x) if x > 0 else 0` no step can pass the switch, but a straight line can.
-        t = smaller(fma(16.0, larger(w.h, shortest), w.t), w.slots[STOP])
         for i in range(shape.states):
             w.y[i] = where(pushed, fma(t - w.t, w.f[i], w.y[i]), w.y[i])
         w.t, w.next_h = where(pushed, t, w.t), where(pushed, 1e3 * shortest, w.next_h)

@@ -1,7 +1,7 @@
 """End a step where a guard turns negative, and move lanes across switches and events."""
 
 from sweep_kernels.compiler.markers import routine
-from sweep_kernels.driver.control import shortest_step
+from sweep_kernels.driver.control import TINY, shortest_step
 from sweep_kernels.driver.frame import (
     EPSILON,
     NEGATIVE,
@@ -40,7 +40,7 @@ from sweep_kernels.status import Status
 _CHATTERING = float(Status.CHATTERING)
 _MOST_EVENTS_AT_ONCE = 10_000
 # Switches closer together than this share of the time gone by make no headway.
-_NO_HEADWAY = 1e-9
+_NO_HEADWAY = 1e-7
 
 
 @routine
@@ -63,6 +63,8 @@ def cut_at_first_switch(w: Frame) -> None:
         searching &= ~found & (low < 1.0)
     if any_lane(w.cut):
         w.reach = where(w.cut, _just_past_root(w, cut_low, cut_high), 1.0)
+        # At a level that is an equilibrium, too long a step crosses it at once, again and again.
+        w.next_h = where(w.cut & (w.reach < 0.1), smaller(0.25 * w.h, w.next_h), w.next_h)
         if shape.has_raw_kinks:
             # What lies past a kink has spoilt the whole step, so it is taken again, just that far.
             spoilt = w.cut & (w.reach < 1.0 - 1e-6) & (w.reach > 1e-6)
@@ -138,6 +140,8 @@ def cross(w: Frame, lanes: Mask) -> None:
             old, new = w.y[shape.nonnegative[j]], w.out[shape.nonnegative[j]]
             lowest = smaller(old, 0.0) - w.atol - 16.0 * EPSILON * abs(old)
             end_lanes(w, firing & (new < lowest), NEGATIVE)
+        if shape.watches_floor:
+            _lower_floor(w, firing)
         blend(firing, w.out, w.y, n)
         blend(firing, w.out + n, w.slots, shape.mutable_slots)
         firing &= w.out[n + shape.mutable_slots] > 0.0
@@ -145,10 +149,24 @@ def cross(w: Frame, lanes: Mask) -> None:
         if rounds > _MOST_EVENTS_AT_ONCE:
             end_lanes(w, firing, _CHATTERING)
             break
+    for j in range(len(shape.nonnegative)):
+        # A switch at zero is crossed by the round-off of its time, which could grow if it stayed.
+        i = shape.nonnegative[j]
+        overshoot = 256.0 * EPSILON * abs(w.f[i]) * (abs(w.t) + w.h)
+        w.y[i] = where(lanes & (w.y[i] < 0.0) & (w.y[i] > -overshoot), 0.0, w.y[i])
     rate(w.t, w.y, w.slots, w.job.shared, w.out)
     blend(lanes, w.out, w.f, n)
     for i in range(n):
         end_lanes(w, lanes & ~is_finite(w.y[i]), NOT_FINITE)
+
+
+@routine
+def _lower_floor(w: Frame, lanes: Mask) -> None:
+    """What an event puts into an empty state is a seed, like an initial value."""
+    for i in range(shape.dynamic):
+        is_seeded = lanes & (abs(w.out[i]) > abs(w.y[i])) & (abs(w.y[i]) < w.floor)
+        floor = where(is_seeded, smaller(w.job.depth * abs(w.out[i]), w.floor), w.floor)
+        w.atol, w.floor = where(floor < w.floor, larger(w.job.rtol * floor, TINY), w.atol), floor
 
 
 @routine
@@ -157,4 +175,4 @@ def count_chatter(w: Frame, lanes: Mask, status: float) -> None:
     w.chatter = where(lanes, where(is_stuck, w.chatter + 1.0, 0.0), w.chatter)
     w.last_switch = where(lanes, w.t, w.last_switch)
     # Every guard may have its turn at one instant.
-    end_lanes(w, lanes & (w.chatter > 6.0 + 2.0 * shape.guards), status)
+    end_lanes(w, lanes & (w.chatter > 4.0 + 2.0 * shape.guards), status)

@@ -37,7 +37,7 @@ def _stage(tableau: Tableau, stage: int) -> FrameRoutine:
     @routine
     def run(w: Frame) -> None:
         y = w.y_new if is_last else w.y_stage
-        for i in range(shape.states if is_last else shape.read):
+        for i in range(shape.states if is_last else shape.read_states):
             y[i] = advance(w, i, w.h, w.y[i])
         rate(w.t_new if is_last else fma(node, w.h, w.t), y, w.slots, w.job.shared, slope(w))
 

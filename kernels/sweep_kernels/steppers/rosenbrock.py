@@ -9,14 +9,15 @@ from pathlib import Path
 
 from sweep_kernels.compiler.markers import primitive, routine
 from sweep_kernels.driver.control import as_log2, no_error, tolerance, worse
-from sweep_kernels.driver.frame import Frame, jacobian, rate, shape
-from sweep_kernels.lanes import fma, is_finite, larger, splat, where
+from sweep_kernels.driver.frame import LOST, Frame, end_lanes, jacobian, rate, shape
+from sweep_kernels.lanes import Mask, everywhere, fma, is_finite, larger, splat, where
 from sweep_kernels.linear import factorise, solve
 from sweep_kernels.memory import Rows, product
 from sweep_kernels.steppers.interface import FrameRoutine, in_turn, weighted
 
 _TABLEAU = json.loads(Path(__file__).with_name("rodas5p.json").read_text())
 _GAMMA, _STAGES = _TABLEAU["gamma"], len(_TABLEAU["c"])
+_LONGEST_UNWATCHED = 1 / 40
 
 
 def _k(w: Frame, stage: int) -> Rows:
@@ -34,6 +35,22 @@ def _last_k(w: Frame) -> Rows:
 
 
 @routine
+def _is_below_floor(w: Frame, i: int) -> Mask:
+    return (abs(w.y[i]) < w.floor) & (abs(w.y[i]) > 0.0)
+
+
+@routine
+def _keep_watch(w: Frame) -> None:
+    """No error estimate limits the step for a state below the floor, yet it must be looked at."""
+    if shape.watches_floor:
+        is_low, longest = everywhere(False), (w.job.end - w.job.start) * _LONGEST_UNWATCHED
+        for i in range(shape.dynamic):
+            is_low |= _is_below_floor(w, i)
+        w.t_new = where(is_low & (w.h > longest), w.t + longest, w.t_new)
+        w.h = w.t_new - w.t
+
+
+@routine
 def _linearise(w: Frame) -> None:
     n, matrix, entries = shape.states, w.job.matrix, shape.jacobian_entries
     jacobian(w.t, w.y, w.slots, w.job.shared, w.out)
@@ -47,6 +64,10 @@ def _linearise(w: Frame) -> None:
         slope = w.out[len(entries) + i]
         _time_slope(w)[i] = where(is_finite(slope), slope, 0.0)
     factorise(matrix, n)
+    if shape.watches_floor:
+        # A negative pivot is a mode that grows too fast for this step, which would damp it unseen.
+        for i in range(shape.dynamic):
+            end_lanes(w, _is_below_floor(w, i) & (matrix[i * n + i] < 0.0), LOST)
 
 
 def _stage(stage: int) -> FrameRoutine:
@@ -117,7 +138,7 @@ def _nothing(w: Frame) -> None:
 
 
 TEMPLATE = {
-    "attempt": in_turn([_linearise, *map(_stage, range(_STAGES)), _conclude]),
+    "attempt": in_turn([_keep_watch, _linearise, *map(_stage, range(_STAGES)), _conclude]),
     "build_dense": _nothing,
     "test_stiffness": _nothing,
 }

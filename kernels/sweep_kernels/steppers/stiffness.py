@@ -19,7 +19,7 @@ def is_due(w: Frame) -> Mask:
 def record_signs(w: Frame, nearby_rate: Rows, limit: float) -> None:
     """`nearby_rate` is the rate at `y_stage` and the end of the step; `limit` bounds h λ."""
     rise = distance = splat(0.0)
-    for i in range(shape.read):
+    for i in range(shape.read_states):
         weight = 1.0 / tolerance(w, i)
         rise = larger(abs(w.f_new[i] - nearby_rate[i]) * weight, rise)
         distance = larger(abs(w.y_new[i] - w.y_stage[i]) * weight, distance)

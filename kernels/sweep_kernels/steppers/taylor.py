@@ -13,21 +13,56 @@ from sweep_kernels.driver.control import (
     tolerance,
     worse,
 )
-from sweep_kernels.driver.frame import NOT_FINITE, Frame, end_lanes, method, rate, shape, taylor
-from sweep_kernels.lanes import any_lane, fma, larger, splat, where
+from sweep_kernels.driver.frame import (
+    NOT_FINITE,
+    Frame,
+    end_lanes,
+    method,
+    next_terms,
+    rate,
+    shape,
+    taylor,
+)
+from sweep_kernels.lanes import Lanes, any_lane, fma, larger, splat, where
 from sweep_kernels.steppers.stiffness import is_due, record_signs
 
 _LOG2_OVERFLOW = 900.0
 
 
 @routine
+def _term(w: Frame, i: int, power: int) -> Lanes:
+    """State i's coefficient of h to this power, from 1."""
+    return w.k[(power - 1) * shape.stage_length + i]
+
+
+@routine
+def _expand(w: Frame) -> None:
+    """`taylor` gives all the coefficients, or else what `next_terms` needs to give each in turn."""
+    if not shape.has_next_terms:
+        taylor(w.t, w.y, w.slots, w.job.shared, w.k)
+        return
+    taylor(w.t, w.y, w.slots, w.job.shared, w.slots + shape.slots)
+    count, length = len(shape.histories) >> 1, shape.stage_length
+    sums = w.slots + shape.all_slots + -count
+    for i in range(shape.states):
+        w.k[i] = w.f[i]
+    for k in range(1, method.degree):
+        for m in range(count):
+            u, v, total = w.k + shape.histories[2 * m], w.k + shape.histories[2 * m + 1], splat(0.0)
+            for j in range(1, k):
+                total = fma(u[j * length], v[(k - j) * length], total)
+            sums[m] = total
+        next_terms(splat(k), w.k + (k - 1) * length, w.slots, w.job.shared, w.k + k * length)
+
+
+@routine
 def _attempt(w: Frame) -> None:
     order = method.degree
-    taylor(w.t, w.y, w.slots, w.job.shared, w.k)
+    _expand(w)
     worst = no_error()
     for i in range(shape.states):
         w.y_new[i] = w.y[i]
-        worst = worse(worst, w.k[i * order + order - 1], tolerance(w, i))
+        worst = worse(worst, _term(w, i, order), tolerance(w, i))
     # No shorter step can mend a series that does not exist, as that of a root at zero.
     end_lanes(w, as_log2(worst) > _LOG2_OVERFLOW, NOT_FINITE)
     safe = rough_exp2(as_log2(worst) * (-1.0 / order))
@@ -35,9 +70,9 @@ def _attempt(w: Frame) -> None:
     w.h = w.t_new - w.t
 
     for i in range(shape.states):
-        value, slope = w.k[i * order + order - 1], splat(-0.0)
-        for power in range(order - 2, -1, -1):
-            slope, value = fma(slope, w.h, value), fma(value, w.h, w.k[i * order + power])
+        value, slope = _term(w, i, order), splat(-0.0)
+        for power in range(order - 1, 0, -1):
+            slope, value = fma(slope, w.h, value), fma(value, w.h, _term(w, i, power))
         w.y_stage[i], w.y_new[i] = fma(slope, w.h, value), fma(value, w.h, w.y[i])
     rate(w.t_new, w.y_new, w.slots, w.job.shared, w.f_new)
     worst = no_error()
@@ -54,7 +89,7 @@ def _build_dense(w: Frame) -> None:
     for power in range(method.degree):
         for j in range(len(shape.dense_states)):
             i = shape.dense_states[j]
-            w.dense[power * shape.states + i] = w.k[i * method.degree + power] * scale
+            w.dense[power * shape.states + i] = _term(w, i, power + 1) * scale
         scale *= w.h
 
 
@@ -64,10 +99,10 @@ def _test_stiffness(w: Frame) -> None:
     if not any_lane(is_due(w)):
         return
     order, size = method.degree, splat(0.0)
-    for i in range(shape.read):
-        size = larger(abs(w.k[i * order + order - 1]) / tolerance(w, i), size)
-    for i in range(shape.read):
-        w.y_stage[i] = w.y_new[i] + w.k[i * order + order - 1] / size
+    for i in range(shape.read_states):
+        size = larger(abs(_term(w, i, order)) / tolerance(w, i), size)
+    for i in range(shape.read_states):
+        w.y_stage[i] = w.y_new[i] + _term(w, i, order) / size
     rate(w.t_new, w.y_stage, w.slots, w.job.shared, w.out)
     record_signs(w, w.out, 0.25 * order)
 

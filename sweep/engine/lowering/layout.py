@@ -34,6 +34,7 @@ _LEAF_PACES = {
     "memory": Pace.BY_SWITCH,
     "state": Pace.ALWAYS,
     "time": Pace.ALWAYS,
+    "term": Pace.ALWAYS,
 }
 
 

@@ -9,10 +9,22 @@ from numpy.typing import NDArray
 
 from sweep.engine.lowering.events import Transitions
 from sweep.engine.lowering.layout import Layout, Pace, located
-from sweep.engine.lowering.rewrites import clipped, fewer_divisions, safe_roots
-from sweep.engine.lowering.switches import Switches, earliest_after_now, instantaneous, smallest
-from sweep.engine.lowering.taylor import Expansion
-from sweep.model.calculus import directional, jacobian
+from sweep.engine.lowering.rewrites import (
+    clipped,
+    constants_outermost,
+    fewer_divisions,
+    safe_roots,
+    without_clamps,
+)
+from sweep.engine.lowering.switches import (
+    Switches,
+    earliest_after_now,
+    instantaneous,
+    magnified,
+    smallest,
+)
+from sweep.engine.lowering.taylor import ORDER, Expansion, Series
+from sweep.model.calculus import directional, is_differentiable, jacobian
 from sweep.model.expr import (
     TIME,
     ZERO,
@@ -29,10 +41,11 @@ from sweep.model.expr import (
 from sweep.model.system import Event
 from sweep.study.problem import Problem
 from sweep_kernels.integrate import Ode
-from sweep_kernels.program import Program
+from sweep_kernels.program import Instruction, Program
 
 # Given as data, so that other times and limits reuse the compiled code.
 _END, _MAX_STEP = parameter("#end"), parameter("#max_step")
+_OPERATIONS_OF = dict.fromkeys(("exp", "log", "sin", "cos", "tanh"), 30) | {"pow": 100}
 _STOP, _LONGEST = node("memory", value="stop"), node("memory", value="longest step")
 
 
@@ -75,9 +88,14 @@ class Lowering:
             name: {} for name in ("finals", "extremes", "moments", "series")
         }
         self.readings = [self._observe(output) for output in problem.resolve(outputs)]
+        watched = problem.resolve([*outputs, *(event.when for event in system.events)])
+        self._magnified = magnified(watched)
+        tidied = constants_outermost(list(self._rates.values()), Layout(self._fixed))
+        self._rates = dict(zip(self._rates, tidied, strict=True))
 
     def _smooth(self, *roots: Expr) -> list[Expr]:
-        return safe_roots(self._switches.freeze(self._problem.resolve(roots)), self._nonnegative)
+        plain = without_clamps(self._problem.resolve(roots), self._nonnegative)
+        return safe_roots(self._switches.freeze(plain), self._nonnegative)
 
     def _resolved_event(self, event: Event) -> Event:
         resolve = self._problem.resolve
@@ -107,6 +125,7 @@ class Lowering:
                 [self._rates[total]] = self._smooth(x)
                 return self._add("finals", total)
         [smooth] = self._smooth(x)
+        self._switches.stop_at_quarter_turns(smooth)
         sign = -1 if output.op == "trough" else 1
         row = self._add("extremes", sign * smooth).row
         if output.op == "peak_time":
@@ -124,6 +143,16 @@ class Lowering:
     def switches_often(self) -> bool:
         return self._switches.repeats or bool(self._switches.guards)
 
+    @property
+    def has_jacobian(self) -> bool:
+        return is_differentiable(self._rates.values())
+
+    def rate_operations(self) -> int:
+        """About how many one evaluation of the rates takes."""
+        pace = Layout(self._fixed).pace
+        varying = [x for x in walk(self._rates.values()) if x.args and pace(x) == Pace.ALWAYS]
+        return sum(_OPERATIONS_OF.get(part.op, 1) for part in varying)
+
     @cached_property
     def expansion(self) -> Expansion:
         return Expansion(self._rates, Layout(self._fixed))
@@ -132,15 +161,18 @@ class Lowering:
         layout, states = Layout(self._fixed), list(self._rates)
         moments = [moment.args for moment in self._observed["moments"]]
         entries, slopes = self._jacobian if with_jacobian else ([], [])
-        terms = self.expansion.coefficients(taylor_order) if taylor_order else []
+        series = self.expansion.series(taylor_order) if taylor_order else Series()
         changes = self._extreme_changes()
         running = {name: list(values) for name, values in self._observed.items()} | {
             "moments": [value for value, _ in moments],
             "extreme_changes": changes or [],
             "guards": safe_roots(list(self._switches.guards), self._nonnegative),
+            "divisors": self._switches.shifted_divisors(list(self._rates.values())),
+            "magnified": self._magnified,
             "rate": fewer_divisions(list(self._rates.values()), layout),
             "jacobian": fewer_divisions(slopes, layout),
-            "taylor": fewer_divisions(terms, layout),
+            "taylor": list(series.first),
+            "next_terms": list(series.next_terms),
         }
         hoisted = layout.frontier([x for part in running.values() for x in part], Pace.ALWAYS)
         mutable, fired = self._settled([x for x in hoisted if layout.pace(x) == Pace.BY_SWITCH])
@@ -165,7 +197,11 @@ class Lowering:
         programs: dict[str, Program] = {
             name: layout.program(roots, leaves, fused=name in ("rate", "jacobian", "taylor"))
             for name, roots in running.items()
+            if name != "next_terms"
         }
+        terms = located("state", series.inputs) | located("slot", [*kept, *series.extra_slots])
+        terms[ORDER] = Instruction("time")
+        programs["next_terms"] = layout.program(series.next_terms, terms, fused=True)
         programs["settle"] = layout.program(settle, lasting)
         programs["start"] = layout.program(start, located("state", map(parameter, columns)))
         ode = Ode(
@@ -177,6 +213,8 @@ class Lowering:
             moments=[kept.index(time) for _, time in moments],
             nonnegative=[states.index(leaf) for leaf in self._nonnegative],
             jacobian_entries=entries,
+            taylor_order=series.order,
+            histories=series.histories,
             has_raw_kinks=self._switches.has_raw_kinks,
             has_curved_extremes=changes is None,
             curved_guards=[int(self._switches.is_curved(x)) for x in running["guards"]],

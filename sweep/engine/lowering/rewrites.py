@@ -4,7 +4,18 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 
 from sweep.engine.lowering.layout import Layout, Pace
-from sweep.model.expr import Expr, node, rebuild, select, substitute, transform, walk
+from sweep.model.expr import (
+    ONE,
+    ZERO,
+    Expr,
+    call,
+    node,
+    rebuild,
+    select,
+    substitute,
+    transform,
+    walk,
+)
 
 
 def at_least_zero(x: Expr) -> Expr:
@@ -14,6 +25,12 @@ def at_least_zero(x: Expr) -> Expr:
 def clipped(roots: Sequence[Expr], nonnegative: Collection[Expr]) -> list[Expr]:
     """Read round-off below zero as zero. A state that is really negative has a status instead."""
     return substitute(roots, {leaf: at_least_zero(leaf) for leaf in nonnegative})
+
+
+def without_clamps(roots: Sequence[Expr], nonnegative: Collection[Expr]) -> list[Expr]:
+    """max(S, 0) of a nonnegative state could only ever switch on round-off."""
+    clamps = {node("max", *pair): x for x in nonnegative for pair in ((x, ZERO), (ZERO, x))}
+    return substitute(roots, clamps)
 
 
 def safe_roots(roots: Sequence[Expr], nonnegative: Collection[Expr]) -> list[Expr]:
@@ -43,3 +60,17 @@ def fewer_divisions(roots: Sequence[Expr], layout: Layout) -> list[Expr]:
         )
         done[part] = args[0] * (1 / args[1]) if is_worth_it else rebuild(part, args)
     return [done[root] for root in roots]
+
+
+def constants_outermost(roots: Sequence[Expr], layout: Layout) -> list[Expr]:
+    """C * I / N becomes C * (I / N), so that constants merge and the terms of a sum share work."""
+    factors: dict[Expr, tuple[Expr, Expr]] = {}
+    for part in walk(roots, stop=lambda part: layout.pace(part) < Pace.ALWAYS):
+        if layout.pace(part) < Pace.ALWAYS:
+            factors[part] = part, ONE
+        elif part.op in ("mul", "div"):
+            (c, x), (d, y) = (factors[arg] for arg in part.args)
+            factors[part] = call(part.op, c, d), call(part.op, x, y)
+        else:
+            factors[part] = ONE, rebuild(part, [call("mul", *factors[arg]) for arg in part.args])
+    return [call("mul", *factors[root]) for root in roots]

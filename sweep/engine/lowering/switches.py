@@ -9,7 +9,7 @@ stop. Any other gets guards, whose roots the driver finds.
 import math
 
 from sweep.engine.lowering.layout import entry, rank
-from sweep.model.calculus import derivative
+from sweep.model.calculus import derivative, jacobian
 from sweep.model.expr import (
     INFINITY,
     TIME,
@@ -20,7 +20,9 @@ from sweep.model.expr import (
     node,
     number,
     select,
+    state,
     substitute,
+    total,
     transform,
     walk,
 )
@@ -29,6 +31,9 @@ from sweep.model.system import Curve
 _ROOTS = ("sqrt", "log", "log10", "pow")
 # Functions that can turn a slow argument into a narrow pulse or a sharp edge.
 _SHARPENING = ("exp", "pow", "tanh", "atan", "cosh")
+_WAVES = ("sin", "cos", "tan")
+_ROUND_OFF = 2.0**-46
+_ARITHMETIC = ("add", "sub", "neg", "mul", "div", "select")
 _EDGES = ("exp", "tanh", "atan")
 _CONSTANT, _LINEAR_IN_TIME, _LINEAR, _CURVED = range(4)
 
@@ -63,7 +68,7 @@ class Switches:
         guards: None of these is negative while the memories hold.
         stops: Times that no step may pass.
         longest_steps: Limits that keep a step from striding over an oscillation.
-        levels: The values that states are compared with.
+        levels: The sizes of a state at which a condition might change.
         repeats: Whether a stop may come again and again.
         has_raw_kinks: Whether a kink or a sharp edge had to be left in.
     """
@@ -126,15 +131,44 @@ class Switches:
             self.updates[self._memories[value]] = value
         return self._memories[value]
 
+    def _guard(self, margin: Expr, of: Expr) -> None:
+        """A switch waits until it is past round-off, which would flip it back and forth."""
+        noise = _ROUND_OFF * total(call("abs", term) for term in _terms(of))
+        self.guards[margin + noise] = None
+        self._shapes[margin + noise] = self._shape(margin)
+        self.stop_at_quarter_turns(of)
+
+    def _note_levels(self, gap: Expr) -> None:
+        varying = [x for x in walk([gap], self._is_constant) if x.args and not self._is_constant(x)]
+        # The slopes of anything else, such as a numerical Rt(), would cost more than they tell.
+        if any(part.op not in _ARITHMETIC for part in varying):
+            return
+        offset = total(call("abs", x) for x in _terms(gap) if self._shape(x) == _CONSTANT)
+        [slopes] = jacobian([gap], [part for part in walk([gap]) if part.op == "state"])
+        self.levels |= dict.fromkeys(offset / slope for slope in slopes)
+
+    def stop_at_quarter_turns(self, watched: Expr) -> None:
+        """No error estimate keeps a step from striding over waves that are only watched."""
+        for part in walk([watched], stop=lambda part: part.op in _WAVES):
+            if part.op in _WAVES and self._shape(part.args[0]) > _LINEAR_IN_TIME:
+                self._floor(part.args[0] / (math.pi / 2))
+
+    def shifted_divisors(self, roots: list[Expr]) -> list[Expr]:
+        """Those like K + x. A plain total of states only reaches zero by dying out."""
+        divisors = dict.fromkeys(part.args[1] for part in walk(roots) if part.op == "div")
+        return [
+            divisor
+            for divisor in divisors
+            if self._shape(divisor) != _CONSTANT and _CONSTANT in map(self._shape, _terms(divisor))
+        ]
+
     def _condition(self, comparison: Expr, exact: bool = False) -> Expr:
         low, high = comparison.args
         gap = high - low
         if self._shape(gap) != _LINEAR_IN_TIME:
             memory = self._remember(comparison)
-            self.guards[select(memory, gap, -gap)] = None
-            for side, other in ((low, high), (high, low)):
-                if other.op == "state" and self._shape(side) == _CONSTANT:
-                    self.levels[side] = None
+            self._guard(select(memory, gap, -gap), gap)
+            self._note_levels(gap)
             return memory
         slope, crossing = self._slope(gap), self._time_at(gap, ZERO)
         if exact:
@@ -147,7 +181,8 @@ class Switches:
         whole = call("floor", x)
         if self._shape(x) != _LINEAR_IN_TIME:
             memory = self._remember(whole)
-            self.guards |= dict.fromkeys([x - memory, memory + 1 - x])
+            self._guard(x - memory, x)
+            self._guard(memory + 1 - x, x)
             return memory
 
         # Decided by comparing times, so that round-off cannot disagree with the stop.
@@ -174,19 +209,22 @@ class Switches:
                     if not (centre.op == "number" and centre.value <= self._start):
                         self.stops[centre] = None
         if part.op in _EDGES:
-            self._mark_edges_in_states(x)
+            self._mark_edges(x)
 
-    def _mark_edges_in_states(self, x: Expr) -> None:
+    def _mark_edges(self, x: Expr) -> None:
         """As in tanh(k * (I - 500)): a step must end at the edge to notice it."""
         for inner in walk([x], stop=lambda y: y.op in ("add", "sub")):
             shapes = [self._shape(arg) for arg in inner.args]
             is_offset = inner.op == "sub" or (inner.op == "add" and _CONSTANT in shapes)
-            if is_offset and names([inner], "state"):
+            if is_offset and self._shape(inner) > _LINEAR_IN_TIME:
                 self._condition(inner > 0)
                 self.has_raw_kinks = True
 
+    def _is_constant(self, part: Expr) -> bool:
+        return self._shape(part) == _CONSTANT
+
     def _is_wave(self, part: Expr) -> bool:
-        return part.op in ("sin", "cos", "tan") and self._shape(part.args[0]) == _LINEAR_IN_TIME
+        return part.op in _WAVES and self._shape(part.args[0]) == _LINEAR_IN_TIME
 
     def _shape(self, root: Expr) -> int:
         for part in walk([root], stop=self._shapes.__contains__):
@@ -217,6 +255,24 @@ class Switches:
                     level = level * other
             line = inner
         return level
+
+
+def _terms(x: Expr) -> list[Expr]:
+    """What is added up or subtracted to make x."""
+    sums = ("add", "sub", "neg")
+    return [part for part in walk([x], lambda part: part.op not in sums) if part.op not in sums]
+
+
+def magnified(roots: list[Expr]) -> list[Expr]:
+    """The size of each state, or total of states, that is a divisor or under a logarithm."""
+    inner = [x.args[-1] for x in walk(roots) if x.op in ("div", "log", "log10")]
+    products = ("mul", "div", "pow", "sqrt")
+    sizes: dict[Expr, None] = {}
+    for factor in walk(inner, stop=lambda part: part.op not in products):
+        states = [names([term], "state") for term in _terms(factor)]
+        if factor.op not in products and all(states):
+            sizes[total(call("abs", state(name)) for name in names([factor], "state"))] = None
+    return list(sizes)
 
 
 def _by_direction(slope: Expr, crossing: Expr, if_flat: Expr) -> Expr:

@@ -1,13 +1,145 @@
-"""The Taylor coefficients of a solution, as expressions of the state, by the usual recurrences."""
+"""The Taylor coefficients of a solution, by the usual recurrences.
+
+Coefficient k of any part of a rate is linear in the states' coefficients k, but for *histories*:
+sums u[1] v[k-1] + ... + u[k-1] v[1] over coefficients that are already known. So one formula serves
+every order. A small model has it written out for each; a large one runs it in a loop, because
+written out it would not fit the processor's instruction cache.
+"""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 from sweep.engine.lowering.layout import Layout, Pace
-from sweep.model.expr import ONE, TIME, ZERO, Expr, call, select, total, transform, walk
+from sweep.model.expr import (
+    TIME,
+    ZERO,
+    Expr,
+    call,
+    dependents,
+    node,
+    number,
+    select,
+    substitute,
+    total,
+    transform,
+    walk,
+)
 
-_EXPANDABLE = ("state", "time", "add", "sub", "neg", "mul", "div", "select")
-_EXPANDABLE += ("exp", "log", "pow", "sin", "cos", "tanh")
+_LINEAR = ("state", "time", "add", "sub", "neg", "select", "lt")
+_FUNCTIONS = ("exp", "log", "pow", "sin", "cos", "tanh")
 _HIGHEST_POWER = 4
+_LONGEST_WRITTEN_OUT = 3000
+ORDER = node("term", value="order")
+
+# A part's series, or with True the series of k times its coefficients.
+_Series = tuple[Expr, bool]
+
+
+@dataclass(frozen=True)
+class Series:
+    """What `steppers.taylor` runs. Without `next_terms`, `first` is every coefficient.
+
+    Attributes:
+        first: Computed once a step, from the state.
+        next_terms: The states' coefficients k + 1, and the coefficients k that histories need.
+        inputs: The leaves that stand for the states' coefficients k.
+        extra_slots: `first`, then the leaves that stand for the histories.
+        histories: For each, the two places in `next_terms` whose products it sums.
+    """
+
+    order: int = 0
+    first: Sequence[Expr] = ()
+    next_terms: Sequence[Expr] = ()
+    inputs: Sequence[Expr] = ()
+    extra_slots: Sequence[Expr] = ()
+    histories: Sequence[int] = ()
+
+
+class Expansion:
+    def __init__(self, rates: Mapping[Expr, Expr], layout: Layout) -> None:
+        self._rates = dict(zip(rates, transform(rates.values(), _simplest), strict=True))
+        parts = [part for part in walk(self._rates.values()) if layout.pace(part) == Pace.ALWAYS]
+        self.is_possible = all(
+            part.op in (*_LINEAR, *_FUNCTIONS, "mul", "div")
+            and (part.op != "pow" or layout.pace(part.args[1]) < Pace.ALWAYS)
+            for part in parts
+        )
+        self._inputs = [node("term", value=leaf.value) for leaf in rates]
+        self._terms = dict(zip(rates, self._inputs, strict=True)) | {TIME: call("eq", ORDER, 1)}
+        self._histories: dict[tuple[_Series, _Series], Expr] = {}
+        if not self.is_possible:
+            return
+        # A function's series is made from its slope's, which must then be expanded too.
+        for _ in range(2):
+            parts = walk([*parts, *(_slope(x) for x in parts if x.op in ("sin", "cos", "tanh"))])
+        for part in parts:
+            if part.args and layout.pace(part) == Pace.ALWAYS:
+                self._terms[part] = self._recurrence(part)
+
+    def operations(self, order: int) -> int:
+        """About how many a step takes."""
+        linear = len(self._terms) + len(self._inputs)
+        return order * linear + len(self._histories) * order**2 // 2
+
+    def series(self, order: int) -> Series:
+        kept = list(dict.fromkeys(one for pair in self._histories for one in pair))
+        next_terms = [self._term(rate) * (1 / (ORDER + 1)) for rate in self._rates.values()]
+        next_terms += [self._term(part) * (ORDER if weighted else 1) for part, weighted in kept]
+        places = {one: len(self._inputs) + place for place, one in enumerate(kept)}
+        histories = [(places[u], places[v]) for u, v in self._histories]
+        if self.operations(order) <= _LONGEST_WRITTEN_OUT:
+            return Series(order, self._written_out(next_terms, histories, order))
+        later = dependents(next_terms, lambda part: part.op == "term")
+        varying = dependents(next_terms, lambda part: part.op in ("state", "time"))
+        largest = walk(next_terms, stop=lambda part: part not in later)
+        first = [part for part in largest if part in varying and part not in later]
+        extra = [*first, *self._histories.values()]
+        flat = [place for pair in histories for place in pair]
+        return Series(order, first, next_terms, self._inputs, extra, flat)
+
+    def _written_out(
+        self, next_terms: Sequence[Expr], histories: Sequence[tuple[int, int]], order: int
+    ) -> list[Expr]:
+        n, rows = len(self._inputs), [list(self._rates.values())]
+        for k in range(1, order):
+            # The newest coefficients come last, so that most of a sum need not wait for them.
+            pairs = sorted(((j, k - j) for j in range(1, k)), key=max)
+            sums = [total(rows[i][u] * rows[j][v] for i, j in pairs) for u, v in histories]
+            known = dict(zip(self._histories.values(), sums, strict=True))
+            known |= zip(self._inputs, rows[-1][:n], strict=True)
+            rows.append(substitute(next_terms, known | {ORDER: number(k)}))
+        return [term for row in rows for term in row[:n]]
+
+    def _term(self, part: Expr) -> Expr:
+        return self._terms.get(part, ZERO)
+
+    def _history(self, u: Expr, v: Expr, weighted: bool = False) -> Expr:
+        """With `weighted`, each u[j] counts j / k."""
+        leaf = node("term", value=len(self._histories))
+        leaf = self._histories.setdefault(((u, weighted), (v, False)), leaf)
+        return leaf * (1 / ORDER) if weighted else leaf
+
+    def _recurrence(self, y: Expr) -> Expr:
+        a, b = y.args[0], y.args[-1]
+        a_k, b_k = self._term(a), self._term(b)
+        match y.op:
+            case "mul":
+                is_scaling = a_k is ZERO or b_k is ZERO
+                return (ZERO if is_scaling else self._history(a, b)) + a_k * b + a * b_k
+            case "div":
+                return (a_k - (ZERO if b_k is ZERO else self._history(b, y)) - b_k * y) * (1 / b)
+            case "exp" | "sin" | "cos" | "tanh":
+                return self._history(a, _slope(y), weighted=True) + a_k * _slope(y)
+            case "log":
+                return (a_k - self._history(y, a, weighted=True)) * (1 / a)
+            case "pow":
+                known = (b + 1) * self._history(a, y, weighted=True) - self._history(a, y)
+                return (known + b * y * a_k) * (1 / a)
+            case "lt":
+                return ZERO
+            case "select":
+                return select(a, self._term(y.args[1]), b_k)
+        return call(y.op, *map(self._term, y.args))
 
 
 def _simplest(part: Expr) -> Expr:
@@ -23,82 +155,6 @@ def _simplest(part: Expr) -> Expr:
     return result
 
 
-class Expansion:
-    def __init__(self, rates: Mapping[Expr, Expr], layout: Layout) -> None:
-        self._rates = dict(zip(rates, transform(rates.values(), _simplest), strict=True))
-        parts = [part for part in walk(self._rates.values()) if layout.pace(part) == Pace.ALWAYS]
-        self.is_possible = all(
-            part.op in _EXPANDABLE and (part.op != "pow" or layout.pace(part.args[1]) < Pace.ALWAYS)
-            for part in parts
-        )
-        # A function's series is made from its slope's, which must then be expanded too.
-        for _ in range(2):
-            parts = walk([*parts, *(_slope(x) for x in parts if x.op in ("sin", "cos", "tanh"))])
-        self._varying = [part for part in parts if layout.pace(part) == Pace.ALWAYS]
-        self._series: dict[Expr, list[Expr]] = {}
-
-    def size(self, order: int) -> int:
-        """About how many operations `coefficients` makes."""
-        varying = set(self._varying)
-        products = sum(
-            part.op in ("exp", "log", "pow", "tanh")
-            or (part.op == "div" and part.args[1] in varying)
-            or (part.op == "mul" and varying.issuperset(part.args))
-            for part in varying
-        )
-        return order * len(varying) + products * order**2 // 2
-
-    def coefficients(self, order: int) -> list[Expr]:
-        """For each state in turn, those of h, h² and so on."""
-        self._series = {part: [part] for part in (*self._varying, *self._rates)}
-        self._series[TIME] = [TIME, ONE]
-        for k in range(1, order + 1):
-            for state, rate in self._rates.items():
-                self._series[state].append(self._at(rate, k - 1) * (1 / k))
-            for part in self._varying:
-                if part.args and k < order:
-                    self._series[part].append(self._next(part, k))
-        return [term for state in self._rates for term in self._series[state][1:]]
-
-    def _at(self, part: Expr, k: int) -> Expr:
-        series = self._series.get(part, [part])
-        return series[k] if k < len(series) else ZERO
-
-    def _convolution(self, a: Expr, b: Expr, k: int, terms: Sequence[int]) -> Expr:
-        # The newest coefficients come last, so that most of the sum need not wait for them.
-        ordered = sorted(terms, key=lambda j: max(j, k - j))
-        return total(self._at(a, j) * self._at(b, k - j) for j in ordered)
-
-    def _chained(self, inner: Expr, slope: Expr, k: int) -> Expr:
-        """Coefficient k of f(inner), where `slope` is f'(inner)."""
-        terms = (j / k * self._at(inner, j) * self._at(slope, k - j) for j in range(1, k + 1))
-        return total(terms)
-
-    def _next(self, part: Expr, k: int) -> Expr:
-        a, b = part.args[0], part.args[-1]
-        match part.op:
-            case "mul":
-                return self._convolution(a, b, k, range(k + 1))
-            case "div":
-                return (self._at(a, k) - self._convolution(b, part, k, range(1, k + 1))) * (1 / b)
-            case "exp":
-                return self._chained(a, part, k)
-            case "sin" | "cos" | "tanh":
-                return self._chained(a, _slope(part), k)
-            case "log":
-                known = (j / k * self._at(part, j) * self._at(a, k - j) for j in range(1, k))
-                return (self._at(a, k) - total(known)) * (1 / a)
-            case "pow":
-                terms = (
-                    (b * (j / k) - (k - j) / k) * self._at(a, j) * self._at(part, k - j)
-                    for j in range(1, k + 1)
-                )
-                return total(terms) * (1 / a)
-            case "select":
-                return select(a, self._at(part.args[1], k), self._at(b, k))
-        return call(part.op, *(self._at(arg, k) for arg in part.args))
-
-
-def _slope(part: Expr) -> Expr:
-    [x] = part.args
-    return {"sin": call("cos", x), "cos": -call("sin", x), "tanh": 1 - part * part}[part.op]
+def _slope(y: Expr) -> Expr:
+    [x] = y.args
+    return {"exp": y, "sin": call("cos", x), "cos": -call("sin", x), "tanh": 1 - y * y}[y.op]

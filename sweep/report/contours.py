@@ -9,6 +9,7 @@ from matplotlib.contour import ContourSet
 from matplotlib.patheffects import withStroke
 from numpy.typing import NDArray
 
+from sweep.report.colors import INK
 from sweep.report.field import evenly
 
 Points = NDArray[np.float64]
@@ -45,7 +46,10 @@ def draw_contours(ax: Axes, x: Points, y: Points, contours: list[Contour], gaps:
         # The colour bar tells the level of a line that has no room for its label.
         is_long = np.hypot(*np.ptp(spots[place], axis=0)) > 4 * reach
         if (room.max() > 0 and is_long) or contour.is_main:
-            _label(ax, contour, lines, spot, size)
+            text = _label(ax, contour, lines, spot, size)
+            if shore and _distances(spot[None], shore[0])[0] < reach:
+                # Half of it lies on the gap's pattern and half on the colours.
+                text.set(color=INK, bbox={"facecolor": "white", "edgecolor": "none", "pad": 1.5})
             taken.append((spot, reach))
 
 
@@ -107,7 +111,7 @@ def _distances(spots: Points, others: Points) -> Points:
     return np.asarray(np.linalg.norm(spots[:, None] - others, axis=2).min(axis=1))
 
 
-def _label(ax: Axes, contour: Contour, lines: ContourSet, spot: Points, size: float) -> None:
+def _label(ax: Axes, contour: Contour, lines: ContourSet, spot: Points, size: float) -> Any:
     [text] = lines.clabel(
         fmt={contour.level: contour.label},
         manual=[tuple(ax.transData.inverted().transform(spot))],
@@ -116,6 +120,7 @@ def _label(ax: Axes, contour: Contour, lines: ContourSet, spot: Points, size: fl
         use_clabeltext=True,
     )
     text.set(alpha=1, clip_on=False, in_layout=False)
+    return text
 
 
 def _halo(contour: Contour) -> withStroke:

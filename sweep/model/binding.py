@@ -240,6 +240,11 @@ class Binder:
             return reduce(lambda a, b: as_written(op, a, b), terms or [number(_NEUTRAL[name])])
         if name == "sum":
             raise self.formula.error(tree, "a sum over nothing", "Write sum(x[j] for j in group).")
+        if name != "mod" and len(tree.args) == 1 and "peak" in self.scope.functions:
+            x = self.formula.text[tree.args[0].start : tree.args[0].end]
+            over_time = "peak" if name == "max" else "trough"
+            fix = f"Write {over_time}({x}) for the extreme over time, or {name}(a, b)."
+            raise self.formula.error(tree, f"the wrong number of arguments to {name}()", fix)
         if name == "mod" or len(tree.args) < 2:
             self.arguments(tree, "a", "b")
         return reduce(lambda a, b: as_written(name, a, b), map(self.bind, tree.args))

@@ -9,8 +9,9 @@ from sweep.model.binding import Formula
 from sweep.model.groups import MAX_MEMBERS, Groups, Indices, Pattern, base_name, index_advice
 from sweep.model.source import Where
 from sweep.model.tables.arrays import read_array
+from sweep.model.tables.labels import recognised
 from sweep.model.tables.options import ArrayFile
-from sweep.model.validation import as_term, validate
+from sweep.model.validation import HeadedRows, as_term, validate
 
 
 def inline_files(entries: Mapping[str, Any], groups: Groups, where: Where) -> dict[str, Any]:
@@ -28,9 +29,21 @@ def inline_files(entries: Mapping[str, Any], groups: Groups, where: Where) -> di
                 )
             if isinstance(value, dict) and "file" in value:
                 value = read_array(validate(ArrayFile, value, place), place, pattern.axes)
+            if isinstance(value, HeadedRows) and len(pattern.axes) == 2:
+                value = _by_header(value, *pattern.axes)
             value = _nested(value, [group for _, group in pattern.loops], groups, place)
         inlined[key] = value
     return inlined
+
+
+def _by_header(rows: HeadedRows, down: Sequence[str], across: Sequence[str]) -> list[Any]:
+    """Within one group, the rows come in the order of the columns."""
+    order = recognised(rows.header, across) if len(rows.header) == len(across) else None
+    if sorted(rows.header) == sorted(across):
+        order = [rows.header.index(label) for label in across]
+    if order is None or len(rows) != len(down):
+        return rows
+    return [[rows[i][j] for j in order] for i in (order if down == across else range(len(down)))]
 
 
 def _nested(value: Any, over: Sequence[str], groups: Groups, where: Where) -> Any:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from sweep.errors import listing, suggest
 from sweep.model.build import build_draft, without_files
 from sweep.model.display import as_html
 from sweep.model.inputs import first_date
+from sweep.model.misspelling import Suspects, added_near, check_used
 from sweep.model.sbml import read_sbml
 from sweep.model.schema import ModelSection
 from sweep.model.scopes import at_start
@@ -70,12 +71,19 @@ class Model:
         return cls(**trace(function, given, tfirst))
 
     def _read(
-        self, given: Any, where: Where, extra: Mapping[str, Where], origin: str | None
+        self,
+        given: Any,
+        where: Where,
+        extra: Mapping[str, Where],
+        origin: str | None,
+        used: Collection[str] = (),
     ) -> Model:
-        keys, where = _keys_of(given, where, extra)
+        suspects: Suspects = {}
+        keys, where = _keys_of(given, where, extra, suspects)
         self._section = without_files(validate(ModelSection, keys, where), where)
         self._extra = tuple(extra)
         self._draft = build_draft(self._section, where, extra, origin)
+        check_used(suspects, keys, used)
         self._system = at_start(self._draft.system, 0.0, self._draft.places)
         return self
 
@@ -105,20 +113,22 @@ def load_model(
     where: Where | None = None,
     extra: Mapping[str, Where] | None = None,
     origin: str | None = None,
+    used: Collection[str] = (),
 ) -> Model:
     """A Model from a Model, its keys, a catalog name or a path.
 
     `extra` are the keys that a study sets, which need no default. Dates count from `origin`.
+    `used` are the names in the study's own expressions.
     """
     if isinstance(given, Model) and not first_date(given._section.inputs):
         return given
-    return Model.__new__(Model)._read(given, where or Where(), extra or {}, origin)
+    return Model.__new__(Model)._read(given, where or Where(), extra or {}, origin, used)
 
 
 def _keys_of(
-    given: Any, where: Where, extra: Mapping[str, Where], depth: int = 0
+    given: Any, where: Where, extra: Mapping[str, Where], suspects: Suspects, depth: int = 0
 ) -> tuple[dict[str, Any], Where]:
-    """The keys of a model, with those of its `base` beneath them."""
+    """The keys of a model, with those of its `base` beneath them. Adds to `suspects`."""
     if isinstance(given, Model):
         return given._keys(), given._system.where
     if isinstance(given, str | os.PathLike):
@@ -131,7 +141,8 @@ def _keys_of(
         return keys, where
     if depth >= MAX_BASES:
         raise (where / "base").error(f"more than {MAX_BASES} models build on each other")
-    base = _keys_of(keys.pop("base"), where / "base", extra, depth + 1)
+    base = _keys_of(keys.pop("base"), where / "base", extra, suspects, depth + 1)
+    suspects |= added_near(base[0], keys, where)
     return _joined(*base, keys, where)
 
 

@@ -29,8 +29,12 @@ _PASTED = re.compile(
     r"|(?P<quoted>[“„‘][^“”„‘’\n]*[”“’])|[−–\u00a0\u2009\u202f\u200b\u3000]"
 )
 _ENDLESS_KEY = re.compile(r"""\.[ \t]*+(?:[\w"'-]++[ \t]*+\.[ \t]*+){100}""")
-_GARBLED = re.compile(r"^[^#\n]*?(?:[^\x00-\x7f]{3}|[ÂÃÎÏ][^\x00-\x7f]|\ufffd)", re.MULTILINE)
+_GARBLED = re.compile(r"^[^#\n]*?(?:[^\x00-\x7f]{3}|[ÂÃÎÏ¡¦¨][^\x00-\x7f]|\ufffd)", re.MULTILINE)
 _TOML_FIXES = {
+    r"^Cannot overwrite.*\n\[+\s*model\b": (
+        'After model = "...", set values in [parameters] or [initial]. To change more, write '
+        'base = "..." under [model] instead.'
+    ),
     r"^Cannot (overwrite|declare)": "A key or a table can appear only once.",
     r"\\": "In a Windows path write / for \\, or put the path in 'single quotes'.",
     r"\n(?!\[)[^\"'=]*(\[|[^\x00-\x7f])[^=]*=": (
@@ -41,6 +45,10 @@ _TOML_FIXES = {
     r"=\s*(True|False)\b": "Write true and false in small letters.",
     r"\n[^=]*=\s*[^\s\"'\[{]": 'Expressions and other text go in quotes: gamma = "1 / 7".',
 }
+
+
+class CommandLine(dict[str, Any]):
+    """Values that were given with --set, which errors then name."""
 
 
 @dataclass(frozen=True)
@@ -56,17 +64,19 @@ class Excerpt:
 class Where:
     """A key path inside a TOML file, or inside keyword arguments when there is no file.
 
-    `moved` holds the places of keys below this one that were written elsewhere.
+    `moved` holds the places of keys below this one that were written elsewhere. `advice` ends
+    every error from here.
     """
 
     file: Path | None = None
     text: str = ""
     keys: Keys = ()
     moved: Mapping[Keys, Where] = field(default_factory=dict, compare=False)
+    advice: str = ""
 
     def __truediv__(self, key: str | int) -> Where:
         keys = (*self.keys, key)
-        return self.moved.get(keys) or Where(self.file, self.text, keys, self.moved)
+        return self.moved.get(keys) or Where(self.file, self.text, keys, self.moved, self.advice)
 
     def path(self, name: str | Path) -> Path:
         """A file named here: relative to the file that names it."""
@@ -83,7 +93,7 @@ class Where:
         else:
             heading, line = self.file.name if self.file else self._dotted(), ""
         parts = [f"{heading}: {problem}" if heading else problem, *_quote(line, excerpt), fix]
-        return StudyError("\n".join(part for part in parts if part))
+        return StudyError("\n".join(part for part in (*parts, self.advice) if part))
 
     def _dotted(self) -> str:
         return ".".join(str(key) for key in self.keys)

@@ -49,9 +49,17 @@ def as_term(value: Any) -> str | float:
     return _finite(value)
 
 
+class HeadedRows(list[Any]):
+    """The rows of a DataFrame that has labels for its columns alone."""
+
+    def __init__(self, frame: Any) -> None:
+        super().__init__(plain(frame.to_numpy()))
+        self.header = [label for label in frame.columns if isinstance(label, str)]
+
+
 def _entry(value: Any) -> Any:
     if hasattr(value, "columns"):  # A DataFrame.
-        value = plain(value.to_dict("index") if has_labels(value) else value.to_numpy())
+        value = plain(value.to_dict("index")) if has_labels(value) else HeadedRows(value)
     return value if isinstance(value, list | dict) else as_term(value)
 
 
@@ -88,6 +96,8 @@ def plain(value: Any, depth: int = 0) -> Any:
     if hasattr(value, "columns") or hasattr(value, "data_vars"):
         return value
     if isinstance(value, Mapping):
+        if isinstance(inputs := value.get("inputs"), Mapping):
+            value = {**value, "inputs": {name: _as_input(item) for name, item in inputs.items()}}
         return {key: plain(item, depth + 1) for key, item in value.items()}
     if isinstance(value, range) and value[MAX_RANGE:]:
         raise StudyError(f"{value} is too long; the limit is {MAX_RANGE:,} values")
@@ -101,6 +111,14 @@ def plain(value: Any, depth: int = 0) -> Any:
     items = (array.astype("datetime64[us]") if array.dtype.kind == "M" else array).tolist()
     # The labels of a pandas Series say which member each value belongs to.
     return dict(zip(value.index, items, strict=True)) if has_labels(value) else items
+
+
+def _as_input(given: Any) -> Any:
+    """The index of a pandas Series holds its times."""
+    if not hasattr(given, "iloc") or hasattr(given, "columns"):
+        return given
+    index = given.index.to_timestamp() if hasattr(given.index, "to_timestamp") else given.index
+    return {"time": index.tolist(), "value": given.tolist()}
 
 
 def has_labels(table: Any) -> bool:

@@ -18,6 +18,7 @@ from sweep.model.tables.cells import (
     spelling,
     to_number,
 )
+from sweep.model.tables.labels import is_shuffled, recognised
 from sweep.model.tables.options import ArrayFile
 from sweep.model.tables.rows import Row
 from sweep.model.tables.table import Place, Table
@@ -70,10 +71,10 @@ def _vector(table: Table, labels: Labels, value: str | int | None) -> list[Place
             )
     chosen = table.column(numeric[0] + 1 if value is None else value)
     names = [cells for column, cells in enumerate(columns) if column != chosen]
-    best = max(names, key=lambda cells: _matches(cells, labels), default=None)
-    if best is None or not _are_labels(best, labels):
-        return [(row, chosen) for row in table.rows]
-    return [(table.rows[position], chosen) for position in _order(table, best, labels)]
+    best = max(names, key=lambda cells: _likeness(cells, labels), default=None)
+    is_labelled = best and (_are_labels(best, labels) or recognised(best, labels))
+    order = _order(table, best, labels) if best and is_labelled else None
+    return [(table.rows[position], chosen) for position in order or range(len(labels))]
 
 
 def _is_headed_by(table: Table, labels: Labels) -> bool:
@@ -89,19 +90,28 @@ def _matrix(table: Table, down: Labels, across: Labels) -> list[Place]:
     width = max(len(row.cells) for row in rows)
     if header is not None and _names_all(header, across, width):
         position = {folded(cell): column for column, cell in enumerate(header.cells)}
-        columns = [position[folded(label)] for label in across]
+        named = [position[folded(label)] for label in across]
+        columns = sorted(named)
+        column_order: list[int] | None = [columns.index(column) for column in named]
     else:
-        columns = _value_columns(table, header, rows, down, across)
+        columns, column_order = _value_columns(table, header, rows, down, across)
+    row_order = None
     others = [[row.at(c) for row in rows] for c in range(width) if c not in columns]
     if others:
-        names = max(others, key=lambda cells: _matches(cells, down))
+        names = max(others, key=lambda cells: _likeness(cells, down))
         # Another column of numbers would be a member that the group lacks.
         spare = [cells for cells in others if cells is not names and all(map(is_number, cells))]
         if spare or not _are_labels(names, down):
             raise _wrong_shape(table, down, across)
         _check_not_turned(table, names, down, across)
-        rows = [rows[position] for position in _order(table, names, down)]
-    return [(row, column) for row in rows for column in columns]
+        row_order = _order(table, names, down)
+    if down == across:  # The members come in one order, whichever side names them.
+        row_order, column_order = row_order or column_order, column_order or row_order
+    return [
+        (rows[i], columns[j])
+        for i in row_order or range(len(down))
+        for j in column_order or range(len(across))
+    ]
 
 
 def _names_all(header: Row, labels: Labels, width: int) -> bool:
@@ -113,19 +123,19 @@ def _names_all(header: Row, labels: Labels, width: int) -> bool:
 
 def _value_columns(
     table: Table, header: Row | None, rows: Sequence[Row], down: Labels, across: Labels
-) -> list[int]:
-    """The last columns, after at most one of labels."""
+) -> tuple[list[int], list[int] | None]:
+    """The last columns, after at most one of labels, and the order that the header gives them."""
     width = max(len(row.cells) for row in rows)
     if width - len(across) not in (0, 1) or (header is None and is_word(rows[0].cells[-1])):
         raise _wrong_shape(table, down, across)
     columns = list(range(width - len(across), width))
     if header is None:
-        return columns
+        return columns, None
     names = header.cells[-len(across) :]
     if len(names) < len(across) or not _are_labels(names, across):
         raise _wrong_shape(table, down, across)
     _check_not_turned(table, names, across, down)
-    return [columns[position] for position in _order(table, names, across)]
+    return columns, _order(table, names, across)
 
 
 def _long(table: Table, axes: Sequence[Labels], value: str | int | None) -> list[Place]:
@@ -154,6 +164,12 @@ def _matches(cells: Sequence[Cell], labels: Labels) -> int:
     return len(set(map(folded, cells)) & set(map(folded, labels)))
 
 
+def _likeness(cells: Sequence[Cell], labels: Labels) -> tuple[int, bool, bool]:
+    is_named = any(map(is_word, cells))
+    is_related = bool(recognised(cells, labels)) or (is_named and is_shuffled(cells, labels))
+    return _matches(cells, labels), is_related and is_named, is_related
+
+
 def _are_labels(cells: Sequence[Cell], labels: Labels) -> bool:
     """Whether the cells are words, the group's own labels, or a count from 0 or 1."""
     if any(map(is_word, cells)) and not any(map(is_missing, cells)):
@@ -165,19 +181,21 @@ def _are_labels(cells: Sequence[Cell], labels: Labels) -> bool:
     return numbers in counts or _matches(cells, labels) == len(labels)
 
 
-def _order(table: Table, cells: Sequence[Cell], labels: Labels) -> list[int]:
-    """Where each label is. A file with labels of its own is taken in its order."""
+def _order(table: Table, cells: Sequence[Cell], labels: Labels) -> list[int] | None:
+    """Where each label is; None if the file's labels have nothing to do with the group's."""
     found, wanted = list(map(folded, cells)), list(map(folded, labels))
     if sorted(found) == sorted(wanted) and len(set(found)) == len(found):
         return [found.index(label) for label in wanted]
-    is_count = all(map(is_number, cells))
-    if not is_count and any(a != b and a in wanted for a, b in zip(found, wanted, strict=True)):
+    if order := recognised(cells, labels):
+        return order
+    is_moved = any(a != b and a in wanted for a, b in zip(found, wanted, strict=True))
+    if not all(map(is_number, cells)) and (is_moved or is_shuffled(cells, labels)):
         strange = [spelling(cell) for cell in cells if folded(cell) not in wanted]
         raise table.error(
             f"the labels {listing(strange or map(spelling, cells))} do not fit the group",
             f"Use its labels: {listing(labels)}.",
         )
-    return list(range(len(labels)))
+    return None
 
 
 def _check_not_turned(table: Table, cells: Sequence[Cell], own: Labels, other: Labels) -> None:

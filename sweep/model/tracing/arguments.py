@@ -1,7 +1,7 @@
 """Call a right-hand side the way that solve_ivp or odeint would."""
 
 import inspect
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
 from sweep.errors import StudyError, listing, suggest
@@ -48,6 +48,16 @@ def further_arguments(
         else:
             args.append(_value(slot, values, is_alone=len(slots) == 1))
     return args, keywords
+
+
+def defaulted(function: Callable[..., Any], given: Collection[str]) -> list[str]:
+    """The further arguments that are left to their defaults."""
+    slots = list(_signature(function).values())[2:]
+    return [s.name for s in slots if s.default is not s.empty and s.name not in given]
+
+
+def untaken(function: Callable[..., Any], given: Collection[str]) -> list[str]:
+    return [name for name in given if name not in _signature(function)]
 
 
 def _value(slot: inspect.Parameter, values: Mapping[str, Any], is_alone: bool) -> Any:

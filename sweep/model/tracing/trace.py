@@ -12,12 +12,14 @@ from sweep.errors import StudyError
 from sweep.model.entries import formulas, inline_files
 from sweep.model.expr import TIME, Expr, substitute, walk
 from sweep.model.groups import Groups, Indices, Pattern, base_name
+from sweep.model.misspelling import check_used, near_misses
 from sweep.model.numeric import evaluate
 from sweep.model.schema import ModelSection
 from sweep.model.source import Where
-from sweep.model.tracing.arguments import further_arguments, is_time_first
+from sweep.model.tracing.arguments import defaulted, further_arguments, is_time_first, untaken
 from sweep.model.tracing.namespace import traceable
-from sweep.model.tracing.symbols import Symbol, Untraceable, expression, traced
+from sweep.model.tracing.symbols import Untraceable, expression, traced
+from sweep.model.tracing.unpacking import Unpacking
 from sweep.model.validation import plain, validate
 from sweep.model.writing import Names, Writer, named
 
@@ -59,7 +61,10 @@ def trace(
     )
     rates = _record(side)
     _check(side, rates)
-    return _with_equations(keys, dict(zip(side.states, rates, strict=True)), section)
+    keys = _with_equations(keys, dict(zip(side.states, rates, strict=True)), section)
+    spare, omitted = untaken(function, general), defaulted(function, general)
+    check_used(near_misses(spare, omitted, where / "parameters"), keys)
+    return keys
 
 
 def _with_groups(keys: dict[str, Any]) -> dict[str, Any]:
@@ -89,8 +94,12 @@ def _flattened(result: Any) -> list[Any]:
 
 
 def _record(side: _RightHandSide) -> list[Expr]:
+    unpacking = Unpacking(side.states, [p.name for p in side.parameters])
     try:
-        result = side.call(traceable(side.function), Symbol)
+        function = traceable(side.function)
+        with unpacking.watching():
+            result = side.call(function, unpacking.symbol)
+        unpacking.check()
         if any(item is None for item in result):
             raise StudyError("the function returns None\nReturn the derivatives.")
         rates = list(map(expression, result))

@@ -1,0 +1,61 @@
+"""Names that were meant to replace another, and would be ignored."""
+
+from collections.abc import Collection, Iterable, Mapping
+from difflib import get_close_matches
+from typing import Any
+
+from sweep.model.groups import base_name
+from sweep.model.source import Where
+from sweep.model.tokens import NAME
+
+_VALUES = ("parameters", "definitions", "inputs")
+_PROSE = ("name", "description", "source")
+
+# The name that was probably meant, and the place, by the name that was written.
+Suspects = dict[str, tuple[str, Where]]
+
+
+def near_misses(keys: Iterable[str], known: Collection[str], where: Where) -> Suspects:
+    spellings, found = {name.lower(): name for name in known}, {}
+    for key in keys:
+        if (name := base_name(str(key))) not in known:
+            for near in get_close_matches(name[:100].lower(), spellings, n=1, cutoff=0.75):
+                found[name] = spellings[near], where / key
+    return found
+
+
+def added_near(base: Mapping[str, Any], keys: Mapping[str, Any], where: Where) -> Suspects:
+    """What `keys` add to a base model under nearly one of its names."""
+    found: Suspects = {}
+    for tables in (_VALUES, ("equations",)):
+        known = [base_name(str(key)) for table in tables for key in _table(base, table)]
+        for table in tables:
+            found |= near_misses(_table(keys, table), known, where / table)
+    return found
+
+
+def _table(keys: Mapping[str, Any], name: str) -> Mapping[str, Any]:
+    table = keys.get(name)
+    return table if isinstance(table, Mapping) else {}
+
+
+def mentioned(value: Any) -> set[str]:
+    """The names in every expression among these values."""
+    if isinstance(value, str):
+        return set(NAME.findall(value))
+    if isinstance(value, Mapping):
+        value = list(value.values())
+    return set().union(*map(mentioned, value)) if isinstance(value, list) else set()
+
+
+def check_used(suspects: Suspects, keys: Mapping[str, Any], used: Collection[str] = ()) -> None:
+    """`keys` are those of the whole model; `used` are names that are needed outside it."""
+    if not suspects:
+        return
+    inside = mentioned([value for key, value in keys.items() if key not in _PROSE])
+    for name, (meant, where) in suspects.items():
+        if name not in inside and name not in used:
+            raise where.error(
+                f"'{name}' is new, and nothing in the model uses it",
+                f"Did you mean '{meant}'? If it is only for outputs, give it a less similar name.",
+            )

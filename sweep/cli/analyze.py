@@ -13,7 +13,7 @@ def analyze(
     """Derive R0, equilibria, stability, elasticities, thresholds and the bifurcation.
 
     Args:
-        model: A catalog name, or the file of a model or a study.
+        model: A catalog name, the file of a model or a study, or a store.
         settings: Give a parameter another value, such as beta=0.3. May be repeated.
         as_json: Print JSON, with the formulas as text and as LaTeX.
     """

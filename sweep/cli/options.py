@@ -23,7 +23,9 @@ Selections = Annotated[tuple[str, ...], PLAIN, Parameter(metavar="DIM=VALUE")]
 
 
 def parse_settings(texts: Iterable[str]) -> dict[str, Any]:
-    parsed: dict[str, Any] = {}
+    from sweep.model.source import CommandLine
+
+    parsed = CommandLine()
     for name, value in _pairs("--set", texts, "NAME=VALUE, such as --set beta=0.3"):
         # As a number, it makes the same study as the same value in the file.
         is_number = re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", value)

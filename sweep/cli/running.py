@@ -18,7 +18,7 @@ from sweep.cli.options import (
     parse_settings,
 )
 from sweep.engine import units
-from sweep.errors import RunError, StudyError
+from sweep.errors import RunError, StudyError, listing
 
 if TYPE_CHECKING:
     from sweep.engine.job import Outcome
@@ -79,16 +79,15 @@ def parse_shard(text: str | None, overwrite: bool) -> tuple[int, int]:
 def make_runner(
     path: str, store: str | None, settings: Sequence[str], chunk_size: int | None, overwrite: bool
 ) -> Runner:
+    from sweep.engine.run import check_store_name, stored_study
     from sweep.engine.runner import Runner
-    from sweep.engine.store.claims import open_store
-    from sweep.engine.store.storage import files_at
     from sweep.study.study import load_study
 
-    is_store = path.startswith("s3://") or Path(path).is_dir()
-    source = open_store(files_at(path)).contents.study if is_store else path
-    study = load_study(source, parse_settings(settings))
+    check_store_name(store)
+    held = stored_study(path)
+    study = load_study(held or path, parse_settings(settings))
     if store is None:
-        store = path if is_store else str(Path(path).with_suffix(".zarr"))
+        store = path if held else str(Path(path).with_suffix(".zarr"))
     runner = Runner(study, store, chunk_size, overwrite)
     if chunk_size and runner.chunking != runner.chunking.of_at_most(
         chunk_size, runner.contents.sizes
@@ -103,6 +102,7 @@ def run_and_summarize(
 ) -> int:
     """Returns the number of failed points."""
     from sweep.engine.runner import failure_notice
+    from sweep.study.epidemic_functions import AT_START, taken_at_start
 
     with ExitStack() as stack:
         client = None
@@ -113,6 +113,9 @@ def run_and_summarize(
         began = time.monotonic()
         _, outcome = runner.run(workers, client, shard, progress=True)
     print(_summary(runner, outcome, shard, time.monotonic() - began), flush=True)
+    study = runner.contents.study
+    if names := taken_at_start(study._problem, study._outputs):
+        print(f"Note on {listing(names)}: {AT_START}.", flush=True)
     if outcome.tally.failed:
         print(f"Warning: {failure_notice(runner.contents, outcome.tally)}", file=sys.stderr)
     return outcome.tally.failed

@@ -4,16 +4,29 @@ from __future__ import annotations
 
 import os
 import warnings
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from sweep.engine.cube import open_cube
 from sweep.engine.results.destination import Memory
 from sweep.engine.runner import Runner, check_workers, failure_notice
+from sweep.engine.store.claims import open_store
+from sweep.engine.store.storage import files_at
+from sweep.errors import StudyError
+from sweep.study.epidemic_functions import AT_START, taken_at_start
 from sweep.study.study import Study, load_study
 
 if TYPE_CHECKING:
     import xarray as xr
     from distributed import Client
+
+# The command that makes each kind of file from a store.
+_MADE_BY = {
+    **dict.fromkeys((".csv", ".parquet", ".nc"), "export"),
+    **dict.fromkeys((".png", ".pdf", ".svg"), "plot"),
+    ".html": "report",
+    ".toml": None,
+}
 
 
 def run(
@@ -29,7 +42,7 @@ def run(
     """Run a study and return its cube. Failed points are counted in a RuntimeWarning.
 
     Args:
-        study: A Study, or the path of a study file.
+        study: A Study, the path of a study file, or a store to resume from the study it holds.
         store: A folder or s3:// URL to write to, or to resume. The cube is then lazy. Without
             one it is held in memory.
         workers: Threads to use; by default every core that this process may use.
@@ -44,7 +57,11 @@ def run(
         RunError: The run could not finish. Running it again resumes it.
     """
     check_workers(workers, on_cluster=client is not None)
-    runner = Runner(load_study(study), store, chunk_size, overwrite)
+    check_store_name(store)
+    if held := stored_study(study):
+        store = study if store is None and not isinstance(study, Study) else store
+    study = held or load_study(study)
+    runner = Runner(study, store, chunk_size, overwrite)
     try:
         destination, outcome = runner.run(workers, client, progress=progress)
     except KeyboardInterrupt as interrupt:
@@ -53,4 +70,26 @@ def run(
         raise
     if outcome.tally.failed:
         warnings.warn(failure_notice(runner.contents, outcome.tally), RuntimeWarning, stacklevel=2)
-    return destination.cube() if isinstance(destination, Memory) else open_cube(store or "")
+    cube = destination.cube() if isinstance(destination, Memory) else open_cube(store or "")
+    for name in taken_at_start(study._problem, study._outputs):
+        cube[name].attrs.setdefault("comment", AT_START)
+    return cube
+
+
+def stored_study(given: Any) -> Study | None:
+    """The study in a store; None if this is not the name of a store."""
+    if not isinstance(given, str | os.PathLike):
+        return None
+    name = os.fspath(given)
+    is_store = name.startswith("s3://") or name.endswith(".zarr") or os.path.isdir(name)  # noqa: PTH112
+    return open_store(files_at(name)).contents.study if is_store else None
+
+
+def check_store_name(store: Any) -> None:
+    """A store is a folder, which should not pass for a table or a picture."""
+    path = Path(store if isinstance(store, str | os.PathLike) else "")
+    if (suffix := path.suffix.lower()) in _MADE_BY and not os.path.isdir(path):  # noqa: PTH112
+        fix = f"Name it {path.stem}.zarr."
+        if command := _MADE_BY[suffix]:
+            fix += f" Then make the file with: sweep {command} {path.stem}.zarr -o {path.name}"
+        raise StudyError(f"a run writes a Zarr folder, not a {suffix} file\n{fix}")

@@ -1,5 +1,7 @@
 """The output functions of epidemic models."""
 
+import re
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 
@@ -8,10 +10,24 @@ from sweep.model.binding import Binder
 from sweep.model.epidemic.derivatives import NoDerivative, differentiates_radius, integrates
 from sweep.model.epidemic.epidemic import Epidemic
 from sweep.model.epidemic.flows import states_in
-from sweep.model.expr import Expr, walk
+from sweep.model.expr import TIME, Expr, walk
 from sweep.model.syntax import Syntax
 from sweep.study import epidemics
-from sweep.study.outputs import Context, Function
+from sweep.study.outputs import Context, Function, Output
+from sweep.study.problem import Problem
+
+AT_START = "taken with the rates at the start of the run; the model's rates change with time"
+_OF_FIXED_RATES = re.compile(
+    r"\b(?:R0|(?:disease_free|endemic)(?:_eigenvalue)?|bifurcation_[ab])\s*\("
+    r"|\bthreshold\s*\(\s*[^,\[)]*(?:\[[^\]]*\])?\s*\)"
+)
+
+
+def taken_at_start(problem: Problem, outputs: Iterable[Output]) -> list[str]:
+    """The outputs that hold still rates which change with time."""
+    names = [output.name for output in outputs if _OF_FIXED_RATES.search(output.text)]
+    parts = walk(problem.system.rates.values())
+    return names if names and any(part is TIME or part.op == "held" for part in parts) else []
 
 
 def _epidemic(context: Context, binder: Binder, tree: Syntax) -> Epidemic:

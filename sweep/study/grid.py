@@ -45,6 +45,9 @@ def build_axis(name: str, given: Any, where: Where) -> Axis:
 
 def _spaced(formula: Formula) -> Axis:
     tree, binder = formula.tree, Binder(formula, Scope({}))
+    if tree.kind == "call" and tree.text == "logspace":
+        fix = "Did you mean 'geomspace'? It takes the ends themselves: geomspace(0.01, 100, 5)."
+        raise formula.error(tree, "an unknown form", fix)
     if tree.kind != "call" or tree.text not in _SPACINGS:
         raise formula.error(tree, "an unknown form", suggest(tree.text, _SPACINGS, _FORMS))
     args = binder.arguments(tree, "low", "high", "n")

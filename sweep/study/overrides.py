@@ -34,6 +34,9 @@ def keys_set(section: StudySection, sampled: Iterable[str], where: Where) -> dic
 
 
 def _set_twice(name: str, first: Where, second: Where) -> StudyError:
+    if str(second.keys[0]).startswith("--set"):
+        problem = f"the study sweeps '{name}' in [{first.keys[0]}]"
+        return second.error(problem, "Take it out of that table, or leave out --set.")
     problem = f"'{name}' is set in both [{first.keys[0]}] and [{second.keys[0]}]"
     return second.error(problem, "Keep one of them.")
 

@@ -12,20 +12,22 @@ from typing import Any
 from sweep.errors import StudyError, listing
 from sweep.model.display import as_html
 from sweep.model.groups import Groups
-from sweep.model.inputs import first_date
+from sweep.model.inputs import days, first_date
+from sweep.model.misspelling import mentioned
 from sweep.model.model import Model, load_model
-from sweep.model.source import Where, read_toml
+from sweep.model.source import CommandLine, Keys, Where, read_toml
 from sweep.model.tokens import NAME
 from sweep.model.validation import plain, validate
 from sweep.study import epidemic_functions, trajectory_functions
 from sweep.study.calendar import NO_ORIGIN, with_days
 from sweep.study.grid import build_axis
+from sweep.study.misplaced import check_placement
 from sweep.study.outputs import Context, build_outputs
 from sweep.study.overrides import apply_overrides, check_use, keys_set, without_files
 from sweep.study.problem import Problem
 from sweep.study.schema import StudySection
 from sweep.study.space import Design, Space
-from sweep.study.times import build_times
+from sweep.study.times import Times, build_times
 
 _CUBE_NAMES = ("status", "scenario", "sample", "time")
 RECORDED = ("solver_method", "solver_steps")
@@ -35,6 +37,7 @@ class Study:
     """A model, the points to run it at, and the outputs to keep. Takes a study file's keys.
 
     `model` is a Model, a catalog name or a path. `sample` may be a DataFrame or a Dataset of draws.
+    Given the path of a study file, it loads that, with the other keys replacing the file's.
 
     >>> Study("sir", grid={"beta": [0.2, 0.3]}, time={"end": 100}, outputs={"top": "peak(I)"})
     <Study: 2 points (beta: 2); outputs top>
@@ -42,19 +45,28 @@ class Study:
 
     def __init__(self, model: Any, **keys: Any) -> None:
         given = {key: value for key, value in keys.items() if value is not None}
-        self._read({"model": model, **given}, Where())
+        if found := read_study_file(model):
+            written, where = found
+            moved: dict[Keys, Where] = {(key,): Where(keys=(key,)) for key in given}
+            self._read(written | given, replace(where, moved=moved))
+        else:
+            self._read({"model": model, **given}, Where())
 
     def _read(self, keys: Mapping[str, Any], where: Where, needs_outputs: bool = True) -> Study:
         self._where = where
+        check_placement(keys, where)
         section = validate(StudySection, with_days(_plain_keys(keys), where), where)
         design = _design(section, where)
         axes = {n: build_axis(n, given, where / "grid" / n) for n, given in section.grid.items()}
         self._space = Space(axes, tuple(section.scenarios), design)
         places = keys_set(section, design.names if design else (), where)
+        places |= _column_places(section, places)
         self._model = _model(section, places, where)
         self._section = section = without_files(section, Groups(self._model._system.groups), where)
         system = apply_overrides(self._model._draft, section, places, where)
         times = None if section.time is None else build_times(section.time, where / "time")
+        if times and section.time and section.time.origin:
+            _check_dates(self._model, section.time.origin, times, where)
         self._problem = Problem(system, self._space.swept, times, section.solver)
         self._outputs = build_outputs(
             section.outputs,
@@ -140,7 +152,52 @@ def load_study(
         )
     if settings and isinstance(fixed := keys.get("parameters", {}), Mapping):
         keys["parameters"] = {**fixed, **settings}
+    if isinstance(settings, CommandLine):
+        moved: dict[Keys, Where] = {
+            ("parameters", n): Where(keys=(f"--set {n}",)) for n in settings
+        }
+        where = replace(where, moved=moved)
     return Study.__new__(Study)._read(keys, where, needs_outputs)
+
+
+def read_study_file(given: Any) -> tuple[dict[str, Any], Where] | None:
+    """None for anything else, such as a model file."""
+    if not isinstance(given, str | os.PathLike) or Path(given).suffix.lower() != ".toml":
+        return None
+    path = Where().path(os.fspath(given))
+    if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises for a name that is too long)
+        return None
+    keys, where = read_toml(path)
+    is_study = "model" in keys and (len(keys) > 1 or not isinstance(keys["model"], dict))
+    return (keys, where) if is_study else None
+
+
+def _column_places(section: StudySection, places: Mapping[str, Where]) -> dict[str, Where]:
+    """A column of draws that nobody asked for may be no parameter at all."""
+    if section.sample is None or section.sample.get("columns"):
+        return {}
+    from sweep.study.sampling.posterior import CHOOSE_COLUMNS
+
+    return {
+        key: replace(place, advice=CHOOSE_COLUMNS)
+        for key, place in places.items()
+        if place.keys[0] == "sample" and key not in section.sample.get("parameters", {})
+    }
+
+
+def _check_dates(model: Model, origin: str, times: Times, where: Where) -> None:
+    """Dated data that the run never meets would pass as a constant."""
+    for name, table in model._section.inputs.items():
+        first, last = table["time"][0], table["time"][-1]
+        if not isinstance(first, str) or first == last:
+            continue
+        begins, ends = days(first, origin), days(last, origin)
+        if ends < times.start or begins > times.end:
+            raise (where / "time" / "origin").error(
+                f"the input '{name}', from {first} to {last}, lies wholly outside the run",
+                f"These are the times {begins:g} to {ends:g}, and the run is {times.start:g} to "
+                f"{times.end:g}. Check the origin and the dates; for a constant, give one row.",
+            )
 
 
 def _plain_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
@@ -161,7 +218,8 @@ def _model(section: StudySection, places: Mapping[str, Where], where: Where) -> 
     if section.infected is not None:
         given = {"base": given, "infected": section.infected}
         place = replace(where, moved={("base",): place})
-    model = load_model(given, place, places, origin)
+    used = mentioned([section.outputs, section.parameters, section.initial, section.scenarios])
+    model = load_model(given, place, places, origin, used)
     if origin is None and (date := first_date(model._section.inputs)):
         raise (where / "time").error(f"the model's inputs have dates, from {date}", NO_ORIGIN)
     return model

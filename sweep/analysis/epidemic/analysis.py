@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 from sweep.analysis.epidemic.document import Section, as_html, as_text
@@ -15,8 +16,8 @@ def analyze(model: Any, parameters: Mapping[str, Any] | None = None) -> "Analysi
     """R0, the equilibria and their stability, elasticities, thresholds and the bifurcation.
 
     Args:
-        model: A Model or a Study, a catalog name, or the path of a model or a study. What a study
-            sweeps is taken at the model's own value.
+        model: A Model or a Study, a catalog name, or the path of a model, a study or a store.
+            What a study sweeps is taken at the model's own value.
         parameters: Other values for some parameters.
 
     >>> round(analyze("sir").R0, 6)
@@ -51,7 +52,16 @@ class Analysis:
 
     def as_json(self) -> dict[str, Any]:
         """All the results as plain data, with None for what does not exist."""
-        return dict(_without_nan(summary(self._findings)))
+        return dict(_without_nan(self._summary))
+
+    @cached_property
+    def _summary(self) -> dict[str, Any]:
+        return summary(self._findings)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The results, without the machinery that found them."""
+        kept = {name: value for name, value in vars(self).items() if name != "_findings"}
+        return kept | {"_summary": self._summary}
 
     def __repr__(self) -> str:
         return as_text(self.sections)

@@ -12,14 +12,16 @@ import numpy as np
 
 from sweep.engine.epidemic.endemic import Endemic
 from sweep.engine.evaluator import Evaluator
+from sweep.engine.run import stored_study
 from sweep.errors import StudyError, listing
 from sweep.model.epidemic.derivatives import computed_in
 from sweep.model.epidemic.epidemic import Epidemic
 from sweep.model.epidemic.flows import Matrix
 from sweep.model.epidemic.nodes import matrix_node
 from sweep.model.expr import ZERO, Expr, number, parameter, substitute
+from sweep.model.model import catalog_names
 from sweep.model.numeric import evaluate
-from sweep.model.source import read_toml
+from sweep.model.source import CommandLine, read_toml
 from sweep.study.epidemics import epidemic_of
 from sweep.study.problem import Problem
 from sweep.study.space import SCENARIO
@@ -97,20 +99,27 @@ def endemic_states(
 
 def load_point(given: Any, settings: Mapping[str, Any] | None) -> Point:
     """What a study sweeps has the model's value, or else that in the middle of the study."""
+    kind = CommandLine if isinstance(settings, CommandLine) else dict
     keys, settings = _as_study(given), dict(settings or {})
     study = load_study(keys, needs_outputs=False)
     if fixed := {name: x for name, x in settings.items() if name not in study._space.swept}:
-        study = load_study(keys, fixed, needs_outputs=False)
+        study = load_study(keys, kind(fixed), needs_outputs=False)
     system, space, model = study._problem.system, study._space, study._model
     if not system.infected:
         fix = f'Name them, as in infected = ["E", "I"]. The states are: {listing(system.states)}.'
+        if isinstance(given, str | os.PathLike) and Path(given).suffix.lower() in (".xml", ".sbml"):
+            path = Path(given).as_posix()
+            fix += (
+                f'\nAnalyse a TOML file of these two lines:\n    model = "{path}"\n'
+                f'    infected = ["E", "I"]\nIn Python: sweep.Model("{path}", infected=["E", "I"])'
+            )
         raise system.where.error("the model has no infected states to analyse", fix)
     middle = space.columns(tuple(slice(n // 2, n // 2 + 1) for n in space.sizes.values()))
     values = {SCENARIO: 0.0}
     for name in space.swept:
         default = model._system.parameters.get(name)
         if name in settings:
-            values[name] = _number(name, settings[name])
+            values[name] = _number(name, settings[name], "--set: " * (kind is CommandLine))
         elif name != SCENARIO:
             has_default = default is not None and default.op == "number"
             values[name] = default.value if default and has_default else float(middle[name][0])
@@ -123,14 +132,18 @@ def load_point(given: Any, settings: Mapping[str, Any] | None) -> Point:
     return Point(problem, model._keys().get("name", "the model"), chosen | values)
 
 
-def _number(name: str, value: Any) -> float:
+def _number(name: str, value: Any, heading: str) -> float:
     if not isinstance(value, Real):
-        raise StudyError(f"the study sweeps '{name}', so give it a number, not {value!r:.60}")
+        raise StudyError(
+            f"{heading}the study sweeps '{name}', so give it a number, not {value!r:.60}"
+        )
     return float(value)
 
 
 def _as_study(given: Any) -> Any:
     if isinstance(given, str | os.PathLike) and Path(given).suffix.lower() == ".toml":
         return given if "model" in read_toml(Path(given))[0] else {"model": given}
+    if not (isinstance(given, str) and given in catalog_names()):
+        given = stored_study(given) or given
     is_study = isinstance(given, Study) or (isinstance(given, Mapping) and "model" in given)
     return given if is_study else {"model": given}

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
+from sweep.errors import StudyError
 from sweep.model.source import Where
 from sweep.model.tables import TableFile
 from sweep.model.validation import Finite, validate
@@ -13,7 +14,7 @@ from sweep.study.sampling.correlation import build_copula
 from sweep.study.sampling.design import Sample
 from sweep.study.sampling.distributions import Distribution
 from sweep.study.sampling.notation import read_distribution
-from sweep.study.sampling.posterior import read_draws
+from sweep.study.sampling.posterior import CHOOSE_COLUMNS, read_draws
 from sweep.study.sampling.sequence import MAX_DIMENSIONS
 from sweep.study.sampling.streams import Stream
 from sweep.study.space import Columns
@@ -112,7 +113,12 @@ def _table(section: SampleSection, known: Collection[str], where: Where) -> Colu
     if isinstance(source, str):
         options = section.model_dump(include=set(TableFile.model_fields) - {"file"})
         source = TableFile(file=source, **options)
-    table = read_draws(source, section.columns, known, where / key)
+    try:
+        table = read_draws(source, section.columns, known, where / key)
+    except StudyError as error:
+        if section.columns or "column" not in str(error) or "`columns`" in str(error):
+            raise
+        raise StudyError(f"{error}\n{CHOOSE_COLUMNS}") from None
     rows = len(next(iter(table.values())))
     if section.n is None or section.n == rows:
         return table

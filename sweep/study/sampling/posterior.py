@@ -18,6 +18,9 @@ _BOOKKEEPING = re.compile(
 )
 
 
+CHOOSE_COLUMNS = 'To take only some columns, list them in [sample]: columns = ["beta", "gamma"].'
+
+
 def read_draws(
     source: Any, headings: Mapping[str, str], known: Collection[str], where: Where
 ) -> Columns:

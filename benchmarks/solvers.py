@@ -207,10 +207,12 @@ def roadrunner(work: Workload, tolerance: float) -> Solve:
     runner.integrator.relative_tolerance = tolerance
     runner.integrator.absolute_tolerance = tolerance * work.small
     runner.timeCourseSelections = [f"y{i}" for i in range(len(work.states))]
+    ids = [*runner.timeCourseSelections, *(f"p{i}" for i in range(len(work.ranges)))]
+    places = np.array([runner.model.getGlobalParameterIds().index(i) for i in ids], np.int32)
 
     def one(row: Array) -> Array:
         # Setting the values outright is much faster than reset().
-        runner.model.setGlobalParameterValues(np.array([*work.initial, *row]))
+        runner.model.setGlobalParameterValues(places, np.array([*work.initial, *row]))
         states = runner.simulate(0, work.end, len(work.days) if work.daily else 2)
         return np.array(_reported(work, states))
 

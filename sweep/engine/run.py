@@ -13,7 +13,6 @@ from sweep.engine.runner import Runner, check_workers, failure_notice
 from sweep.engine.store.claims import open_store
 from sweep.engine.store.storage import files_at
 from sweep.errors import StudyError
-from sweep.study.epidemic_functions import AT_START, taken_at_start
 from sweep.study.study import Study, load_study
 
 if TYPE_CHECKING:
@@ -70,10 +69,7 @@ def run(
         raise
     if outcome.tally.failed:
         warnings.warn(failure_notice(runner.contents, outcome.tally), RuntimeWarning, stacklevel=2)
-    cube = destination.cube() if isinstance(destination, Memory) else open_cube(store or "")
-    for name in taken_at_start(study._problem, study._outputs):
-        cube[name].attrs.setdefault("comment", AT_START)
-    return cube
+    return destination.cube() if isinstance(destination, Memory) else open_cube(store or "")
 
 
 def stored_study(given: Any) -> Study | None:

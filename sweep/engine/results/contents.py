@@ -14,6 +14,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from sweep.study.epidemic_functions import AT_START, taken_at_start
 from sweep.study.outputs import Output
 from sweep.study.study import Study
 from sweep_kernels.status import METHODS, Status
@@ -97,6 +98,8 @@ class Contents:
         leading = {"scalar": (), "series": ("time",), "bands": ("statistic", "time")}[output.kind]
         inner = {dim: len(self.labels[dim].values) for dim in (*leading, *output.groups)}
         attrs = {"expression": output.text}
+        if taken_at_start(self.study._problem, [output]):
+            attrs["comment"] = AT_START
         if output.kind != "bands":
             return Variable(output.name, "point", self.sizes, inner, attrs=attrs)
         cells = {dim: size for dim, size in self.sizes.items() if dim != "sample"}

@@ -9,7 +9,7 @@ from sweep.study.sampling.methods import Method
 from sweep.study.space import Columns
 
 # Groups drawn at a time: few enough to stay in the CPU's cache through NumPy's many passes.
-_BATCH = 1 << 15
+_BATCH = 1 << 16
 
 
 @dataclass(frozen=True, eq=False)

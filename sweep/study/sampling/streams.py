@@ -17,7 +17,7 @@ Words = NDArray[np.uint64]
 Indices = NDArray[np.intp]
 
 _BITS_OF_ONE = np.float64(1).view(np.uint64)
-_SHUFFLED_WHOLE = 4096
+_SHUFFLED_WHOLE, _LONG_RUN = 4096, 512
 
 
 def fractions(words: Words, bits: int = 52) -> Floats:
@@ -67,25 +67,47 @@ class Permutation:
         self._base = base = math.isqrt(size - 1) + 1
         # A few rounds mix too few digits badly, and a short order is cheap to hold.
         self._whole = stream.shuffled(size) if size <= _SHUFFLED_WHOLE else None
-        self._rounds = (stream.words(0, 4 * base) % base).astype(np.uint32).reshape(4, base)
+        # Just wide enough for the sum of two digits, so that the tables stay in the cache.
+        self._digit: Any = np.uint16 if base <= 2**15 else np.uint32
+        self._rounds = (stream.words(0, 4 * base) % base).astype(self._digit).reshape(4, base)
+        self._twice = np.tile([np.arange(base, dtype=self._digit), self._rounds[1]], 2)
 
-    def between(self, start: int, stop: int) -> Indices:
+    def between(self, start: int, stop: int) -> NDArray[Any]:
         if self._whole is not None:
             return self._whole[start:stop]
-        places = self._mixed(np.arange(start, stop))
+        is_long = min(stop - start, self._base) >= _LONG_RUN
+        places = self._mixed_run(start, stop) if is_long else self._mixed(np.arange(start, stop))
         outside = np.flatnonzero(places >= self._size)
         while outside.size:
             places[outside] = self._mixed(places[outside])
             outside = outside[places[outside] >= self._size]
         return places
 
-    def _mixed(self, numbers: Indices) -> Indices:
+    def _mixed(self, numbers: NDArray[Any]) -> NDArray[Any]:
         quotient = numbers // self._base
-        high: NDArray[Any] = quotient.astype(np.uint32)
-        low: NDArray[Any] = (numbers - quotient * self._base).astype(np.uint32)
-        for table in self._rounds:
+        high: NDArray[Any] = quotient.astype(self._digit)
+        low: NDArray[Any] = (numbers - quotient * self._base).astype(self._digit)
+        return self._finished(high, low, self._rounds)
+
+    def _mixed_run(self, start: int, stop: int) -> NDArray[Any]:
+        """While the high digit stays the same, the first two rounds only rotate their tables."""
+        base, highs, lows = self._base, [], []
+        for row in range(start // base, (stop - 1) // base + 1):
+            turn, first = int(self._rounds[0, row]), row * base
+            part = slice(turn + max(start - first, 0), turn + min(stop - first, base))
+            lows.append(self._twice[0, part])
+            highs.append(self._twice[1, part] + self._digit(row))
+        high, low = np.concatenate(highs), np.concatenate(lows)
+        return self._finished(np.minimum(high, high - self._digit(base)), low, self._rounds[2:])
+
+    def _finished(
+        self, high: NDArray[Any], low: NDArray[Any], rounds: NDArray[Any]
+    ) -> NDArray[Any]:
+        for table in rounds:
             low += table.take(high, mode="wrap")
             # The remainder without a division: below the base, the difference wraps around.
-            high, low = np.minimum(low, low - np.uint32(self._base)), high
-        mixed: Indices = high.astype(np.intp) * self._base + low
+            high, low = np.minimum(low, low - self._digit(self._base)), high
+        mixed: NDArray[Any] = high.astype(np.uint32 if self._digit is np.uint16 else np.intp)
+        mixed *= self._base
+        mixed += low
         return mixed

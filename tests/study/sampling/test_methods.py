@@ -145,3 +145,10 @@ def test_rank_correlations_are_met_and_distributions_kept(method):
 def test_bad_keys_are_refused(keys, message):
     with pytest.raises(ValueError, match=message):
         design(**{"method": "lhs", "n": 10, **keys})
+
+
+@pytest.mark.parametrize("size", [10**6 + 3, 10**9, 5 * 10**9])
+def test_a_long_run_of_a_permutation_is_its_short_runs_joined(size):
+    order, starts = Permutation(Stream(1), size), range(7, 100_007, 100)
+    pieces = [order.between(start, start + 100) for start in starts]
+    assert order.between(7, 100_007).tolist() == np.concatenate(pieces).tolist()

@@ -68,6 +68,21 @@ def lanes() -> Figures:
     return costs
 
 
+def bare_kernel(study: Any) -> Callable[[], None]:
+    """The integrator alone, on ready-made parameter rows, in batches that stay in the cache."""
+    stage = solvers.evaluator_of(study).stages[0]
+    integrator, lowered = stage.integrator(stage._method, None)
+    columns = study._space.columns(tuple(slice(None) for _ in study._space.sizes))
+    rows, halt = [columns[name] for name in lowered.columns], np.zeros(1, np.uint8)
+
+    def run() -> None:
+        for first in range(0, len(rows[0]), 8192):
+            batch = [column[first : first + 8192] for column in rows]
+            integrator(batch, lowered.shared, len(batch[0]), halt)
+
+    return run
+
+
 def layers() -> Figures:
     """The kernel alone, and the whole of sweep.run, on 2 million points."""
     figures = {}
@@ -79,7 +94,7 @@ def layers() -> Figures:
             label = f"{method}, {len(outputs)} out"
             with tempfile.TemporaryDirectory(dir=OUT) as folder:
                 works = {
-                    f"{label}: kernel": kernel(study),
+                    f"{label}: kernel": bare_kernel(study),
                     f"{label}: sweep.run in memory": run,
                     f"{label}: sweep.run into Zarr": partial(run, f"{folder}/a", overwrite=True),
                 }
@@ -139,14 +154,14 @@ def _multiplications_per_second() -> float:
     """Of 16 independent chains of multiply-adds."""
     steps = [Instruction("state", value=i) for i in range(17)]
     chains = list(range(16))
-    for _ in range(400):
+    for _ in range(140):
         for chain in range(16):
             steps += [Instruction("mul", (chains[chain], 16))]
             steps += [Instruction("add", (len(steps) - 1, 16))]
             chains[chain] = len(steps) - 1
     burn = Pointwise(Program(tuple(steps), tuple(chains), fused=True), 17)
     call = partial(burn, [np.full(2048, 0.5)] * 17, np.zeros(1), 2048)
-    return 16 * 400 * 2048 / min(timing.seconds(call) for _ in range(200))
+    return 16 * 140 * 2048 / min(timing.seconds(call) for _ in range(200))
 
 
 def arithmetic() -> Figures:

@@ -28,7 +28,7 @@ TOLERANCES = [10.0**-digits for digits in range(2, 14)]
 TARGETS = (1e-3, 1e-6, 1e-8, 1e-10, 1e-12)
 ROUNDS, ROUND_SECONDS, WHOLE_RUN_SECONDS = 5, 0.03, 0.6
 # A solver that takes this long over the checked points is tried at no tighter tolerance.
-SLOWEST_SECONDS = 1.5
+SLOWEST_SECONDS = 1.0
 WHOLE_RUN = "odesweep run"
 
 
@@ -63,7 +63,7 @@ def _prepare(work: Workload, exact: Array) -> tuple[list[Run], list[Callable[[],
             points = _points_for(solve, work, each, name)
             runs.append(Run(name, tolerance, error, set_up, points))
             calls.append(partial(solve, work.draw(points)))
-            if error < min(TARGETS) or each * len(checked) > SLOWEST_SECONDS:
+            if error < min(TARGETS) or each * max(points, len(checked)) > SLOWEST_SECONDS:
                 break
     return runs, calls
 

@@ -222,7 +222,7 @@ WORKLOADS = {
         (1, 0, 0),
         {"k1": (0.004, 0.4), "k2": (3e6, 3e8), "k3": (1e3, 1e5)},
         end=1e5,
-        small=1e-3,
+        small=1e-5,
         is_stiff=True,
         checked=100,
     ),

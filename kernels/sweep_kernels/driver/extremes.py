@@ -70,7 +70,7 @@ def _search_whole_step(w: Frame) -> Mask:
         for row in range(1, degree + 1):
             for j in range(degree, 0, -1):
                 b[j] = b[j] + b[j - 1] if j >= row else b[j]
-        is_open = lanes & _may_exceed(w, e, degree, splat(0.0))
+        is_open = lanes & _may_exceed(w, e, degree, splat(-0.0))
         if any_lane(is_open):
             unsettled |= is_open & ~_offer_top(w, e, is_open, degree, w.t, w.h)
     return unsettled
@@ -121,26 +121,28 @@ def _may_exceed(w: Frame, e: int, degree: int, margin: Lanes) -> Mask:
 @routine
 def _offer_top(w: Frame, e: int, lanes: Mask, degree: int, start: Lanes, span: Lanes) -> Mask:
     """Offer the top of a polynomial that has at most one; return those of `lanes` where it has."""
-    b, rise = w.bernstein, splat(1.0)
-    guess = fall = second_rise = splat(0.0)
+    b = w.bernstein
+    rises = lowest = second_rise = splat(0.0)
     for j in range(degree):
         change = b[j + 1] - b[j]
-        guess, rise = where(change > 0.0, j, guess), where(change > 0.0, change, rise)
-        second_rise = where(fall < 0.0, larger(change, second_rise), second_rise)
-        fall = where(fall < 0.0, fall, change)
+        rises = where(change > 0.0, rises + 1.0, rises)
+        second_rise = larger(smaller(change, -lowest), second_rise)
+        lowest = smaller(change, lowest)
     lanes &= ~(second_rise > 0.0)
-    has_top = lanes & (b[1] > b[0]) & (fall < 0.0)
+    has_top = lanes & (b[1] > b[0]) & (lowest < 0.0)
+    if not any_lane(has_top):
+        return lanes
     # The control polygon turns close to where the polynomial does.
-    guess = (guess + rise / (rise - fall)) * (1.0 / (degree - 1))
+    guess = (rises - 0.5) * (1.0 / (degree - 1))
     powers = w.powers + e
-    x = _top(powers, degree, has_top, guess)
+    x = _top(powers, degree, has_top, guess, 5e-3 if w.job.rtol >= 1e-7 else 3e-4)
     value = fma(x, horner(powers, shape.extremes, degree, x), b[0])
     _offer(w, e, has_top, value, fma(x, span, start))
     return lanes
 
 
 @routine
-def _top(powers: Rows, degree: int, lanes: Mask, x: Lanes) -> Lanes:
+def _top(powers: Rows, degree: int, lanes: Mask, x: Lanes, closeness: float) -> Lanes:
     """The one maximum in (0, 1) of powers[0] x + powers[1] x² + ..., by Halley in a bracket."""
     low, high = splat(0.0), splat(1.0)
     for _ in range(_MOST_ROUNDS):
@@ -152,7 +154,7 @@ def _top(powers: Rows, degree: int, lanes: Mask, x: Lanes) -> Lanes:
         better = x - slope * bend / (bend * bend - slope * half_twist)
         is_inside = (better >= low) & (better <= high)
         # The error after this correction is about its cube.
-        is_close = is_inside & (abs(better - x) < 3e-4) & (abs(slope) < 1e-3 * abs(bend))
+        is_close = is_inside & (abs(slope) < closeness * abs(bend))
         x = where(lanes, where(is_inside, better, 0.5 * (low + high)), x)
         lanes &= ~is_close
         if not any_lane(lanes):

@@ -55,6 +55,8 @@ class Layout:
         self._places: dict[Expr | tuple[float, ...], int] = {}
 
     def pace(self, root: Expr) -> Pace:
+        if root in self._paces:
+            return self._paces[root]
         for part in walk([root], stop=self._paces.__contains__):
             if part in self._fixed:
                 self._paces[part] = Pace.BY_STUDY

@@ -227,6 +227,8 @@ class Switches:
         return part.op in _WAVES and self._shape(part.args[0]) == _LINEAR_IN_TIME
 
     def _shape(self, root: Expr) -> int:
+        if root in self._shapes:
+            return self._shapes[root]
         for part in walk([root], stop=self._shapes.__contains__):
             if part not in self._shapes:
                 self._shapes[part] = _shape_of(part, [self._shapes[arg] for arg in part.args])

@@ -99,36 +99,11 @@ def timed_command(study: Path) -> tuple[float, int]:
     return seconds, peak
 
 
-def overhead(folder: Path, shrink: float) -> None:
-    """One worker: sweep.run in memory and into Zarr, beside the evaluator on ready columns."""
-    for output, points in (("final(I)", 2e6), ("series(I)", 1e5)):
-        study = load_study(grid_study(folder, points / shrink, output))
-        evaluator, count = Runner(study, None).job.evaluator(), study._space.points
-        columns = study._space.columns((slice(None),) * len(RANGES))
-        tasks = {
-            "kernel": partial(evaluator, columns, count),
-            "memory": partial(sweep.run, study, workers=1, progress=False),
-            "zarr": partial(into_new_store, study, folder, 1),
-        }
-        kernel, memory, zarr = medians(tasks)
-        print(
-            f"  {output} at {count:,} points: kernel {1e6 * kernel / count:.2f} µs a point; "
-            f"in memory {memory / kernel:.2f}x; into Zarr {zarr / kernel:.2f}x, "
-            f"which adds {zarr / memory - 1:.0%}"
-        )
-
-
 def workers(folder: Path, shrink: float) -> None:
     """Two workers beside one, into Zarr."""
-    study = load_study(grid_study(folder, 4e6 / shrink))
+    study = load_study(grid_study(folder, 2e7 / shrink))
     one, two = medians({str(n): partial(into_new_store, study, folder, n) for n in (1, 2)})
     print(f"  {study._space.points:,} points: {one:.2f} s and {two:.2f} s, {one / two:.2f}x")
-
-
-def start(folder: Path, shrink: float) -> None:
-    """The whole command on a small study that was seen before."""
-    study = grid_study(folder, 1e4)
-    print(f"  {median([command(study)[0] for _ in range(4)][1:]):.2f} s")
 
 
 def growth(folder: Path, shrink: float) -> None:
@@ -214,9 +189,7 @@ def _chunk_costs(folder: Path) -> tuple[float, float, int, float]:
     return median(computing), median(writing), len(runner.contents.variables), stored
 
 
-PARTS = {
-    part.__name__: part for part in (overhead, workers, start, cluster, bands, growth, billion)
-}
+PARTS = {part.__name__: part for part in (workers, cluster, bands, growth, billion)}
 
 
 def main() -> None:

@@ -1,5 +1,7 @@
 """Epidemic models whose answers are known in closed form, and a short way to ask for outputs."""
 
+import warnings
+
 import numpy as np
 
 import sweep
@@ -19,7 +21,10 @@ def model(infected, parameters, initial, keys=None, **equations):
 
 def cube(model, *outputs, **keys):
     named = {f"x{i}": output for i, output in enumerate(outputs)}
-    return sweep.run(sweep.Study(model, outputs=named, **keys), progress=False)
+    with warnings.catch_warnings():
+        # Failed points are left to the test.
+        warnings.filterwarnings("ignore", r"\d+ of \d+ points failed")
+        return sweep.run(sweep.Study(model, outputs=named, **keys), progress=False)
 
 
 def values(model, *outputs, **keys):

@@ -49,7 +49,7 @@ def test_the_examples_run(name, tmp_path, monkeypatch):
 def test_the_links_lead_somewhere(name):
     page = PAGES[name]
     for target, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text("utf-8")):
-        text = (page.parent / target if target else page).read_text("utf-8")
+        text = (page.parent / target if target else page).read_text("utf-8", errors="replace")
         titles = [
             re.sub(r"[^\w -]", "", title).lower()
             for title in re.findall(r"^#+ (.*)", text, re.MULTILINE)

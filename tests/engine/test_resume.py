@@ -173,8 +173,9 @@ def test_overwrite_replaces_the_cube_and_keeps_a_users_own_files(tmp_path, store
 def test_what_is_not_our_store_is_never_touched(tmp_path, study, overwrite):
     # A user's own save of a cube has our attributes, and is still theirs.
     sweep.run(study).to_zarr(tmp_path / "saved.zarr")
+    (notes := tmp_path / "notes").write_text("mine")
     before = snapshot(tmp_path)
-    for place in (tmp_path, study, study / "below", tmp_path / "saved.zarr"):
+    for place in (tmp_path, notes, notes / "below", tmp_path / "saved.zarr"):
         with pytest.raises(sweep.StudyError, match=r"left alone|cannot use the store"):
             sweep.run(study, place, overwrite=overwrite)
     assert snapshot(tmp_path) == before

@@ -125,7 +125,9 @@ def watch_floor(w: Frame) -> None:
     for i in range(shape.dynamic):
         # Held just above underflow, a state can still show that it grows.
         is_fading = (abs(w.y_new[i]) < TINY) & (abs(w.y[i]) >= TINY)
-        w.y_new[i] = where(is_fading, copysign(TINY, w.y[i]), w.y_new[i])
+        # It keeps the side of zero that it has come to, or a switch there would never be crossed.
+        side = where(abs(w.y_new[i]) > 0.0, w.y_new[i], w.y[i])
+        w.y_new[i] = where(is_fading, copysign(TINY, side), w.y_new[i])
 
 
 @routine

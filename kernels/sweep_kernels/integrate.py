@@ -77,12 +77,12 @@ class Trajectories(NamedTuple):
 
 
 class Integrator:
-    def __init__(self, ode: Ode, method: str, settings: Settings, width: int | None = None) -> None:
+    def __init__(self, ode: Ode, method: str, settings: Settings) -> None:
         self._ode, self._settings = ode, settings
         self._sizes = {name: len(program.results) for name, program in ode.programs.items()}
         order = ode.taylor_order
         self._stepper = STEPPERS.get(method) or Stepper(_TAYLOR, order, order, order + 1)
-        self._width = width or _width_for(self._sizes["rate"])
+        self._width = _width_for(self._sizes["rate"])
         self._saved = np.array([*settings.saved, *[inf] * self._width])
         stepper = self._stepper
         window_degree = min(stepper.degree, _HIGHEST_WINDOW_DEGREE)

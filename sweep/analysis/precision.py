@@ -53,8 +53,7 @@ class Precision:
         space = self._study._space
         numbers = np.random.default_rng(0).choice(space.points, self.points, replace=False)
         places = (np.unravel_index(number, tuple(space.sizes.values())) for number in numbers)
-        rows = [space.columns(tuple(slice(i, i + 1) for i in place)) for place in places]
-        return {name: np.concatenate([row[name] for row in rows]) for name in space.swept}
+        return space.joined_columns(tuple(slice(i, i + 1) for i in place) for place in places)
 
     def _evaluator(self, method: str, rtol: float) -> Evaluator:
         """A stated atol keeps its ratio to rtol."""

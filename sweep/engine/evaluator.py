@@ -59,13 +59,11 @@ class Evaluator:
         self._problem, pending = problem, list(expressions)
         while ready := _next_ready(pending):
             pending = self._add_step(*ready, pending)
-        if rest := [x for x in dict.fromkeys(pending) if not self._is_result(x)]:
-            columns = self._add_step(Arithmetic, rest, rest)
-            pending = [dict(zip(rest, columns, strict=True)).get(x, x) for x in pending]
+        given = {parameter(name) for step in self._steps for name in step.gives}
+        if rest := [x for x in dict.fromkeys(pending) if x not in given]:
+            columns = dict(zip(rest, self._add_step(Arithmetic, rest, rest), strict=True))
+            pending = [columns.get(x, x) for x in pending]
         self._wanted = [x.value for x in pending]
-
-    def _is_result(self, x: Expr) -> bool:
-        return x.op == "parameter" and any(x.value in step.gives for step in self._steps)
 
     def _add_step(
         self,

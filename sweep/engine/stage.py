@@ -34,6 +34,10 @@ class Results:
         return cls(list(values), status, np.zeros_like(status), np.zeros(len(status), np.int64))
 
 
+def rows_of(columns: Mapping[str, Array], points: NDArray[np.intp] | slice) -> dict[str, Array]:
+    return {name: column[points] for name, column in columns.items()}
+
+
 class Stage(Protocol):
     def compile(self) -> None: ...
 

@@ -7,7 +7,7 @@ from math import inf
 import numpy as np
 
 from sweep.engine.lowering.ode import Lowered, Lowering, Reading
-from sweep.engine.stage import Bytes, Results, Stopped
+from sweep.engine.stage import Bytes, Results, Stopped, rows_of
 from sweep.model.expr import Expr
 from sweep.study.problem import Problem
 from sweep.study.schema import Solver
@@ -103,7 +103,7 @@ class TrajectoryStage:
         if self._solver.atol is not None or (results.status == Status.OK).all():
             return results
         if len(lost := np.flatnonzero(np.isin(results.status, _FOR_NO_FLOOR))):
-            again = self._solve(_rows(columns, lost), len(lost), stop, atol=0.0)
+            again = self._solve(rows_of(columns, lost), len(lost), stop, atol=0.0)
             gave_up = np.isin(again.status, _FOR_THE_STIFF_METHOD)
             again.status[gave_up] = results.status[lost[gave_up]]
             _merge(results, lost, again)
@@ -117,7 +117,7 @@ class TrajectoryStage:
         for method, statuses in self._fallbacks if len(failed) else ():
             if len(hard := failed[np.isin(results.status[failed], statuses)]):
                 _merge(
-                    results, hard, self._run(method, atol, _rows(columns, hard), len(hard), stop)
+                    results, hard, self._run(method, atol, rows_of(columns, hard), len(hard), stop)
                 )
         return results
 
@@ -143,10 +143,6 @@ def _read(found: Trajectories, reading: Reading) -> Array:
     if reading.sign < 0:
         values = 0.0 - values
     return np.maximum(values, 0.0) if reading.is_nonnegative else values
-
-
-def _rows(columns: Mapping[str, Array], points: np.ndarray) -> dict[str, Array]:
-    return {name: column[points] for name, column in columns.items()}
 
 
 def _merge(results: Results, points: np.ndarray, retried: Results) -> None:

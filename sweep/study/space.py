@@ -1,7 +1,7 @@
 """The points of a study: its dimensions, and the swept values in any block of them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -58,6 +58,11 @@ class Space:
         """The names of the columns."""
         scenario = [SCENARIO] if self.scenarios else []
         return (*self.axes, *scenario, *(self.design.names if self.design else ()))
+
+    def joined_columns(self, blocks: Iterable[Block]) -> Columns:
+        """The swept values of several blocks, one after the other."""
+        parts = [self.columns(block) for block in blocks]
+        return {name: np.concatenate([part[name] for part in parts]) for name in self.swept}
 
     def columns(self, block: Block) -> Columns:
         """The swept values of a block (one slice a dimension), flattened in C order."""

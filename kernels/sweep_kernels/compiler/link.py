@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -115,7 +115,7 @@ def _optimised(recipe: Recipe) -> Any:
         part.triple, part.data_layout = recipe.target.triple, str(machine.target_data)
     for part in parts:
         module.link_in(part)
-    _hide_all_but(module, {ENTRY: None})
+    _hide_all_but(module, [ENTRY])
     # The sizes are folded first, so that the stack arrays have fixed lengths when inlining starts.
     _run(module, machine, _passes("sccp", "simplify_cfg", "instruction_combine"))
     _run(module, machine, lambda builder: builder.getModulePassManager())
@@ -139,7 +139,7 @@ def _template(name: str, width: int) -> bytes:
     return cached(f"{name} {width} {current_target().triple}", build)
 
 
-def _hide_all_but(module: Any, kept: Mapping[str, Any]) -> None:
+def _hide_all_but(module: Any, kept: Collection[str]) -> None:
     for symbol in (*module.functions, *module.global_variables):
         if not symbol.is_declaration and symbol.name not in kept:
             symbol.linkage = "internal"

@@ -5,8 +5,8 @@ from typing import Protocol
 
 import numpy as np
 
-from sweep.engine.epidemic.solvers import NEGLIGIBLE, Columns, MatrixKernel, Newton, rows_of
-from sweep.engine.stage import Arithmetic, Bytes, Results
+from sweep.engine.epidemic.solvers import NEGLIGIBLE, Columns, MatrixKernel, Newton
+from sweep.engine.stage import Arithmetic, Bytes, Results, rows_of
 from sweep.model.epidemic.nodes import parts_of
 from sweep.model.expr import Expr
 from sweep.study.problem import Problem

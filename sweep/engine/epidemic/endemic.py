@@ -16,8 +16,8 @@ from sweep.engine.epidemic.prevalence import (
     Prevalence,
     sum_of,
 )
-from sweep.engine.epidemic.solvers import NEGLIGIBLE, Columns, MatrixKernel, Newton, Points, rows_of
-from sweep.engine.stage import Arithmetic, Bytes, Stopped
+from sweep.engine.epidemic.solvers import NEGLIGIBLE, Columns, MatrixKernel, Newton, Points
+from sweep.engine.stage import Arithmetic, Bytes, Stopped, rows_of
 from sweep.model.epidemic.disease_free import sparse_jacobian
 from sweep.model.epidemic.epidemic import evaluated
 from sweep.model.epidemic.nodes import matrix_node, parts_of

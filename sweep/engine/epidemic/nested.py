@@ -5,9 +5,9 @@ from collections.abc import Callable, Hashable, Sequence
 import numpy as np
 
 from sweep.engine.epidemic.algebra import first_failure
-from sweep.engine.epidemic.solvers import Columns, rows_of
+from sweep.engine.epidemic.solvers import Columns
 from sweep.engine.evaluator import Evaluator
-from sweep.engine.stage import Arithmetic, Bytes, Results, Stage
+from sweep.engine.stage import Arithmetic, Bytes, Results, Stage, rows_of
 from sweep.model.expr import Expr
 from sweep.study.problem import Problem
 from sweep_kernels.status import Status

@@ -22,8 +22,8 @@ from sweep.engine.epidemic.solvers import (
     Newton,
     Points,
     may_reach_zero,
-    rows_of,
 )
+from sweep.engine.stage import rows_of
 from sweep.model.epidemic.nodes import parts_of
 from sweep.model.expr import ONE, Expr, call, node, parameter, select, substitute, total
 from sweep.study.problem import Problem

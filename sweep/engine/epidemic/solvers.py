@@ -21,10 +21,6 @@ Points = NDArray[np.intp]
 NEGLIGIBLE = 1e-13
 
 
-def rows_of(columns: Columns, points: Points | slice) -> dict[str, Array]:
-    return {name: column[points] for name, column in columns.items()}
-
-
 def may_reach_zero(before: Array, middle: Array, after: Array) -> NDArray[np.bool_]:
     """Whether a curve through three samples of one sign turns so near 0 that it may cross it."""
     rise = np.maximum(np.abs(before), np.abs(after)) - np.abs(middle)

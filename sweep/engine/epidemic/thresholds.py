@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sweep.engine.epidemic.solvers import Columns, Points, may_reach_zero, rows_of
+from sweep.engine.epidemic.solvers import Columns, Points, may_reach_zero
 from sweep.engine.evaluator import Evaluator
-from sweep.engine.stage import Arithmetic, Bytes, Results
+from sweep.engine.stage import Arithmetic, Bytes, Results, rows_of
 from sweep.model.epidemic.derivatives import integrates
 from sweep.model.expr import Expr
 from sweep.study.problem import Problem

@@ -62,9 +62,8 @@ def _rough_nanoseconds(job: Job) -> float:
     study = job.contents.study
     system = study._problem.system
     points = scattered_chunks(Chunking.of_at_most(1, job.contents.sizes), LANES)
-    rows = [study._space.columns(tuple(point.block.values())) for point in points]
-    columns = {name: np.concatenate([row[name] for row in rows]) for name in rows[0]}
-    trial = job.evaluate(columns, len(rows))
+    columns = study._space.joined_columns(tuple(point.block.values()) for point in points)
+    trial = job.evaluate(columns, len(points))
     states, operations = len(system.states), len(list(walk(system.rates.values())))
     per_step = 0.2 * (operations + 6 * states) + (trial.method == _STIFF) * states**3 / 50
     stepping = float(np.mean(trial.steps * per_step))

@@ -36,3 +36,13 @@ def test_cheap_points_get_long_chunks_and_series_get_short_ones(tmp_path):
 def test_costly_points_get_many_chunks(tmp_path, end, fewest, most):
     study = write_study(tmp_path, SLOW.replace("1e9", end).replace("64", "4096"))
     assert fewest <= len(Runner(load_study(study), None).chunking) <= most
+
+
+def test_many_variables_get_longer_chunks(tmp_path):
+    def points(variables):
+        outputs = {f"x{n}": f"final(I) + {n}" for n in range(variables)}
+        grid = {"beta": "linspace(0.1, 1, 1024)", "gamma": "linspace(0.1, 1, 1024)"}
+        keys = {"time": {"end": 365}, "solver": {"max_step": 0.1}, "outputs": outputs}
+        return Runner(sweep.Study("sir", grid=grid, **keys), tmp_path / "a.zarr").chunking.points
+
+    assert points(40) >= 3 * points(1)

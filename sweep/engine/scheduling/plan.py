@@ -16,7 +16,7 @@ from sweep.model.expr import walk
 from sweep_kernels.status import METHODS
 
 # Long enough to hide the cost of a task and of its files; short enough to keep many cores busy.
-_CHUNK_NANOSECONDS = 2e8
+_CHUNK_NANOSECONDS, _NANOSECONDS_A_FILE = 2e8, 2e7
 # A summary for bands costs about as much to store and merge as a short chunk does to run.
 _LONGER_FOR_BANDS = 4
 _CHUNK_BYTES = 2**25
@@ -52,6 +52,7 @@ def scattered_chunks(chunking: Chunking, count: int) -> list[Chunk]:
 def _fitting_size(job: Job) -> int:
     contents = job.contents
     target = _CHUNK_NANOSECONDS * (_LONGER_FOR_BANDS if contents.band_width else 1)
+    target = max(target, _NANOSECONDS_A_FILE * len(contents.variables))
     by_time = 2 ** math.floor(math.log2(target / _rough_nanoseconds(job)))
     size = min(max(by_time, contents.points / _MANY_CHUNKS), contents.points / _FEWEST_CHUNKS)
     return max(LANES, math.ceil(size))

@@ -6,7 +6,9 @@ as much a value, so chunks are encoded here with the same codecs. Cubes are read
 
 import json
 import math
+import struct
 from collections.abc import Mapping, Sequence
+from functools import reduce
 from typing import Any
 
 import google_crc32c
@@ -15,9 +17,13 @@ from numcodecs import Blosc, VLenUTF8
 from numpy.typing import NDArray
 
 Document = dict[str, Any]
+# The content of a file, as bytes and arrays of bytes. To join them would copy them.
+Parts = Sequence[Any]
 
 _LEVEL = 5
 _CHECKSUM_BYTES = 4
+_BLOSC_HEADER = struct.Struct("<4B3i")
+_TRIAL_RUNS, _TRIAL_LENGTH, _WORTHWHILE_SHARE = 4, 1024, 0.7
 
 
 def array_document(
@@ -86,11 +92,32 @@ def chunk_key(name: str, index: Sequence[int]) -> str:
     return "/".join([name, "c", *map(str, index)])
 
 
-def encode(values: NDArray[Any], compressed: bool = True) -> bytes:
+def encode(values: NDArray[Any], compressed: bool = True) -> Parts:
     if values.dtype.kind == "O":
         return seal(bytes(VLenUTF8().encode(values)))
     flat = np.ascontiguousarray(values, values.dtype.newbyteorder("<")).reshape(-1)
-    return seal(compress(flat) if compressed else flat.tobytes())
+    if not compressed:
+        return seal(flat.view(np.uint8))
+    if _shrinks(flat):
+        return seal(compress(flat))
+    return seal(_plain_blosc_header(flat), flat.view(np.uint8))
+
+
+def _shrinks(flat: NDArray[Any]) -> bool:
+    """By enough to be worth the time. Most results fill all their digits, and lose a fifth."""
+    run = len(flat) // _TRIAL_RUNS
+    if run <= _TRIAL_LENGTH:
+        return True
+    middle = (run - _TRIAL_LENGTH) // 2
+    trial = flat[: run * _TRIAL_RUNS].reshape(-1, run)[:, middle : middle + _TRIAL_LENGTH].ravel()
+    return len(compress(trial)) <= _WORTHWHILE_SHARE * trial.nbytes
+
+
+def _plain_blosc_header(flat: NDArray[Any]) -> bytes:
+    """What Blosc puts before values that it leaves as they are. Its own call would copy them."""
+    version, lz4_version, lz4_left_plain, block = 2, 1, 0x22, min(flat.nbytes, 2**16)
+    sizes = flat.itemsize, flat.nbytes, block, _BLOSC_HEADER.size + flat.nbytes
+    return _BLOSC_HEADER.pack(version, lz4_version, lz4_left_plain, *sizes)
 
 
 def pad(values: NDArray[Any], shape: Sequence[int], fill: float) -> NDArray[Any]:
@@ -109,9 +136,10 @@ def decompress(data: bytes, dtype: str) -> NDArray[Any]:
     return np.frombuffer(Blosc().decode(data), dtype)
 
 
-def seal(data: bytes) -> bytes:
+def seal(*parts: Any) -> Parts:
     """The data followed by its checksum."""
-    return data + int(google_crc32c.value(data)).to_bytes(_CHECKSUM_BYTES, "little")
+    checksum = reduce(google_crc32c.extend, parts, 0)
+    return [*parts, checksum.to_bytes(_CHECKSUM_BYTES, "little")]
 
 
 def unseal(sealed: bytes | None) -> bytes | None:

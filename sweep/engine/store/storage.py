@@ -9,10 +9,12 @@ import re
 import shutil
 import uuid
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from sweep.engine.store.durable import write_files
+from sweep.engine.store.encoding import Parts
 from sweep.errors import RunError, StudyError, import_extra
 
 # The group that holds the store's own records. No variable can have a dot in its name.
@@ -31,8 +33,11 @@ class Files(ABC):
     def read(self, key: str) -> bytes | None: ...
 
     @abstractmethod
+    def write_all(self, files: Mapping[str, Parts], replace: bool = True) -> None:
+        """In no set order. Without `replace`, the first of several writers of a file wins."""
+
     def write(self, key: str, data: bytes, replace: bool = True) -> None:
-        """Without `replace`, the first of several writers wins."""
+        self.write_all({key: [data]}, replace)
 
     @abstractmethod
     def exists(self, key: str) -> bool: ...
@@ -103,29 +108,15 @@ class Folder(Files):
         except (FileNotFoundError, NotADirectoryError):
             return None
 
-    def write(self, key: str, data: bytes, replace: bool = True) -> None:
-        # A folder may be missing yet, or a run that finished first may tidy the draft away.
+    def write_all(self, files: Mapping[str, Parts], replace: bool = True) -> None:
+        if not files:
+            return None
+        paths = {self._path(key): parts for key, parts in files.items()}
+        # A run that finished first may tidy the drafts away.
         for _ in range(3):
             with contextlib.suppress(FileNotFoundError):
-                _make_folder(self._path(key).parent)
-                return self._write(self._path(key), data, replace)
-        return self._write(self._path(key), data, replace)
-
-    def _write(self, path: Path, data: bytes, replace: bool) -> None:
-        draft = self._path(f"{_UNFINISHED}/{uuid.uuid4().hex}")
-        _make_folder(draft.parent)
-        try:
-            with draft.open("wb") as file:
-                file.write(data)
-                file.flush()
-                os.fsync(file.fileno())
-            if replace:
-                draft.replace(path)
-            else:
-                _link_unless_present(draft, path)
-        finally:
-            draft.unlink(missing_ok=True)
-        _sync_folder(path.parent)
+                return write_files(paths, self._path(_UNFINISHED), replace)
+        return write_files(paths, self._path(_UNFINISHED), replace)
 
     def exists(self, key: str) -> bool:
         return self._path(key).exists()
@@ -164,39 +155,6 @@ class Folder(Files):
         return shutil.disk_usage(next(p for p in (path, *path.parents) if p.exists())).free
 
 
-def _link_unless_present(draft: Path, path: Path) -> None:
-    try:
-        os.link(draft, path)
-    except FileExistsError:
-        pass
-    except OSError:
-        # Some file systems have no links.
-        if not path.exists():
-            draft.replace(path)
-
-
-def _make_folder(path: Path) -> None:
-    if not path.is_dir():
-        _make_folder(path.parent)
-        path.mkdir(exist_ok=True)
-        _sync_folder(path.parent)
-
-
-def _sync_folder(path: Path) -> None:
-    """Make the folder's entries durable, where the system has a way to."""
-    try:
-        descriptor = os.open(path, os.O_RDONLY)
-    except PermissionError:
-        return
-    try:
-        os.fsync(descriptor)
-    except OSError as error:
-        if error.errno not in (errno.EINVAL, errno.ENOTSUP):
-            raise
-    finally:
-        os.close(descriptor)
-
-
 class Bucket(Files):
     """The endpoint and credentials come from the usual AWS variables and files."""
 
@@ -220,9 +178,11 @@ class Bucket(Files):
         except FileNotFoundError:
             return None
 
-    def write(self, key: str, data: bytes, replace: bool = True) -> None:
-        with contextlib.suppress(FileExistsError):
-            self._call("pipe_file", key, data, mode="overwrite" if replace else "create")
+    def write_all(self, files: Mapping[str, Parts], replace: bool = True) -> None:
+        mode = "overwrite" if replace else "create"
+        for key, parts in files.items():
+            with contextlib.suppress(FileExistsError):
+                self._call("pipe_file", key, b"".join(parts), mode=mode)
 
     def exists(self, key: str) -> bool:
         return bool(self._call("exists", key))

@@ -39,19 +39,20 @@ class Store(Cube):
 
     def furnish(self) -> None:
         """Write the metadata and labels that are missing or damaged. Many may do so at once."""
-        self._describe(CLAIM, encoding.group_document(self.claim))
         members = dict(self._documents())
-        for name, document in members.items():
-            self._describe(f"{name}/zarr.json", document)
+        self._describe({CLAIM: encoding.group_document(self.claim)})
+        self._describe({f"{name}/zarr.json": document for name, document in members.items()})
+        lacking = {}
         for dim, labels in self.contents.labels.items():
             key = encoding.chunk_key(dim, [0])
             if encoding.unseal(self.files.read(key)) is None:
-                self.files.write(key, encoding.encode(labels.values))
-        self._describe("zarr.json", encoding.group_document(self.contents.attrs, members))
+                lacking[key] = encoding.encode(labels.values)
+        self.files.write_all(lacking)
+        self._describe({"zarr.json": encoding.group_document(self.contents.attrs, members)})
 
-    def _describe(self, key: str, document: encoding.Document) -> None:
-        if encoding.attributes(self.files.read(key)) is None:
-            self.files.write(key, encoding.to_json(document))
+    def _describe(self, documents: dict[str, encoding.Document]) -> None:
+        lacking = [key for key in documents if encoding.attributes(self.files.read(key)) is None]
+        self.files.write_all({key: [encoding.to_json(documents[key])] for key in lacking})
 
     def _documents(self) -> Iterator[tuple[str, encoding.Document]]:
         for dim, labels in self.contents.labels.items():
@@ -134,13 +135,21 @@ class Store(Cube):
     def _put(self, chunk: Chunk, arrays: Arrays, summary: bytes | None) -> None:
         if not holds(self.files, self.identity):
             raise RunError(f"{self.files.name} was replaced or removed during the run")
+        files = self._encoded(chunk, {name: arrays[name] for name in arrays if name != "status"})
         if summary is not None:
-            self.files.write(f"{SUMMARIES}/{chunk.number}", encoding.seal(summary))
-        for name, variable in self.contents.variables.items():
-            if name in arrays:
-                whole = encoding.pad(arrays[name], self.chunking.shape_of(variable), variable.fill)
-                data = encoding.encode(whole, _is_compressed(variable))
-                self.files.write(_key(chunk, variable), data)
+            files[f"{SUMMARIES}/{chunk.number}"] = encoding.seal(summary)
+        self.files.write_all(files)
+        # The status marks the chunk as done, so it follows when all else is durable.
+        if "status" in arrays:
+            self.files.write_all(self._encoded(chunk, {"status": arrays["status"]}))
+
+    def _encoded(self, chunk: Chunk, arrays: Arrays) -> dict[str, encoding.Parts]:
+        files = {}
+        for name, values in arrays.items():
+            variable = self.contents.variables[name]
+            whole = encoding.pad(values, self.chunking.shape_of(variable), variable.fill)
+            files[_key(chunk, variable)] = encoding.encode(whole, _is_compressed(variable))
+        return files
 
     def _has_summary(self, number: int) -> bool:
         return self.files.exists(f"{SUMMARIES}/{number}")

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from math import comb, inf
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from sweep_kernels.compiler.link import Recipe
 from sweep_kernels.compiler.target import current_target
 from sweep_kernels.driver.frame import Job, Method, Shape
+from sweep_kernels.driver.linear_extremes import bernstein_program
 from sweep_kernels.driver.windows import window_tables
 from sweep_kernels.memory import aligned
 from sweep_kernels.pointwise import Array, stack_columns
@@ -91,12 +92,11 @@ class Integrator:
             degree=stepper.degree,
             error_order=stepper.error_order,
             window_degree=window_degree,
-            inverse_binomials=[1 / comb(stepper.degree, k) for k in range(stepper.degree + 1)],
             **window_tables(window_degree),
         )
         self.recipe = Recipe(
             ("sweep_kernels.driver.loop:TEMPLATE", stepper.template),
-            tuple(ode.programs.items()),
+            (*ode.programs.items(), ("from_powers", bernstein_program(stepper.degree))),
             f"{self._shape()}\n{method_constants}",
             self._width,
         )
@@ -136,8 +136,10 @@ class Integrator:
         """An upper bound: two frames, and a spill for every instruction of the programs."""
         stepper, programs = self._stepper, self._ode.programs.values()
         rows = max(self._sizes["rate"], self._sizes["next_terms"])
-        frame = (stepper.stages + stepper.degree + 8) * rows + 2 * self._ode.slots
-        frame += max(self._sizes.values()) + 16 * (self._sizes["extremes"] + self._sizes["guards"])
+        frame = (stepper.stages + stepper.degree + 10) * rows + 3 * self._ode.slots
+        frame += (
+            max(self._sizes.values()) + 48 * self._sizes["extremes"] + 16 * self._sizes["guards"]
+        )
         return 8 * self._width * (2 * frame + sum(len(p.instructions) for p in programs))
 
     def compile(self) -> None:

@@ -62,6 +62,10 @@ def product(*factors: int) -> int:
     return reduce(site().builder.mul, (scalar(factor, INT) for factor in factors), INT(1))
 
 
+def total(*terms: int) -> int:
+    return reduce(site().builder.add, (scalar(term, INT) for term in terms), INT(0))
+
+
 class Rows(Value):
     """An array of Lanes, such as the states. `rows + n` starts n rows later."""
 
@@ -106,6 +110,12 @@ class Flag(Value):
 def is_set(flag: Flag) -> bool:
     builder = site().builder
     return builder.icmp_unsigned("!=", builder.load_atomic(flag.llvm, "monotonic", 1), _BYTE(0))
+
+
+@primitive
+def entry_of(rows: Rows, row: int, lane: int) -> float:
+    """`lane_of(rows[row], lane)`, for rows that belong in memory and not in registers."""
+    return Numbers((rows + row).llvm)[lane]
 
 
 @primitive

@@ -137,13 +137,49 @@ def test_an_undefined_value_is_not_skipped_by_the_peak():
     assert np.isnan(point({"y": -1}, 2, outputs, initial={"y": 1})).all()
 
 
+@settings(derandomize=True, deadline=None, max_examples=25)
+@given(st.lists(st.integers(30, 99), min_size=7, max_size=7, unique=True))
+def test_the_highest_of_several_tops_within_one_step(hundredths):
+    turns = {f"r{i}": turn / 100 for i, turn in enumerate(hundredths)}
+    rate = "-" + " * ".join(f"(t - {name})" for name in turns)
+    outputs = {"top": "peak(y)", "when": "peak_time(y)", "bottom": "trough(y)"}
+    keys = {"time": {"start": 0.3}, "solver": {"record": True, "atol": 1e-12}}
+    cube = solve({"y": rate}, 1, outputs, parameters=turns, **keys)
+    y = -np.polynomial.Polynomial.fromroots(np.array(hundredths) / 100 - 0.65).integ(lbnd=-0.35)
+    heights = y(np.array([30, *hundredths, 100]) / 100 - 0.65)
+    # The Taylor series is exact, so a few steps cover all the turns.
+    assert cube.solver_steps <= 4
+    found = [cube.top, y(cube.when.item() - 0.65), cube.bottom]
+    expected = [heights.max(), heights.max(), heights.min()]
+    assert found == approx(expected, abs=1e-9 * np.ptp(heights))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_each_point_gets_its_own_top_whenever_it_comes(method):
+    tops = np.random.default_rng(0).permutation(np.linspace(0.001, 9.999, 301))
+    outputs = {"top": "peak(y)", "when": "peak_time(y)"}
+    keys = {"grid": {"top_at": tops}, "initial": {"y": 1}, "solver": {"method": method}}
+    cube = solve({"y": "(top_at - t) * y / 9"}, 10, outputs, **keys)
+    assert cube.top.values == approx(np.exp(tops**2 / 18), rel=1e-5)
+    assert cube.when.values == approx(tops, abs=1e-3)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_top_that_an_event_forestalls_does_not_count(method):
+    levels = np.array([0.5, 0.9, 0.999])
+    events = [{"when": "y > level", "set": {"v": -1}}]
+    keys = {"grid": {"level": levels}, "solver": {"method": method}, "initial": {"v": 2}}
+    assert value({"y": "v", "v": -2}, 9, "peak(y)", events=events, **keys) == approx(levels)
+
+
 def test_max_step():
     cube = solve({"y": 1}, 10, "final(y)", solver={"max_step": 0.1, "record": True})
     assert 100 <= cube.solver_steps <= 102
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_a_point_has_the_same_bits_in_any_lane_and_any_batch(method):
+@pytest.mark.parametrize("top", ["peak_time(S * I)", "peak_time(I) + peak(S - 9 * I) + trough(I)"])
+def test_a_point_has_the_same_bits_in_any_lane_and_any_batch(method, top):
     model = sir(
         "beta * (1 + 0.3 * cos(t / 9)) * (0.5 if closed else 1) * S * min(I, 200) / 1e3",
         parameters={"closed": 0},
@@ -151,7 +187,7 @@ def test_a_point_has_the_same_bits_in_any_lane_and_any_batch(method):
         nonnegative=True,
         events=[{"when": "I > 150", "set": {"closed": 1}}],
     )
-    outputs = ["peak(I)", "peak_time(S * I)", "series(I)", "at(R, 50)", "time_while(I > 20)"]
+    outputs = ["peak(I)", top, "series(I)", "at(R, 50)", "time_while(I > 20)"]
     study = sweep.Study(
         model,
         grid={"beta": [1], "gamma": [1]},

@@ -1,8 +1,8 @@
 """What the routines share: the job, the model's shape, its programs and the lanes' variables."""
 
 from sweep_kernels.compiler.markers import primitive, routine
-from sweep_kernels.lanes import INT, Lanes, Mask, equal, site, where
-from sweep_kernels.memory import Arguments, Constants, Flag, Indices, Locals, Numbers, Rows
+from sweep_kernels.lanes import Lanes, Mask, equal, site, where
+from sweep_kernels.memory import Arguments, Constants, Flag, Indices, Locals, Numbers, Rows, total
 from sweep_kernels.program import caller
 from sweep_kernels.status import Status
 
@@ -76,7 +76,6 @@ class Method(Constants):
     nodes: Numbers  # where a window is sampled
     to_bernstein: Numbers  # square, from samples
     to_powers: Numbers
-    inverse_binomials: Numbers  # of `degree`
     to_top_term: Numbers  # from samples to the last Chebyshev coefficient
 
 
@@ -93,6 +92,7 @@ divisors = caller("divisors")  # those that could pass through zero
 magnified = caller("magnified")  # the sizes of what outputs divide by or take logarithms of
 extremes = caller("extremes")
 extreme_changes = caller("extreme_changes")  # of the linear ones, from changes of the states
+from_powers = caller("from_powers")  # see `linear_extremes.bernstein_program`
 moments = caller("moments")
 series = caller("series")
 finals = caller("finals")
@@ -101,6 +101,7 @@ finals = caller("finals")
 class Frame(Locals):
     job: Job
     next_point: int
+    waiting: Rows  # see `refill._line_up`
     point: Lanes
     active: Mask
     status: Lanes
@@ -132,12 +133,19 @@ class Frame(Locals):
     out: Rows
     samples: Rows
     bernstein: Rows
-    powers: Rows
+    window: Rows
+    powers: Rows  # (extremes, degree + 1): the linear extremes within the step
     weights: Rows
     one_lane: Rows
 
     best: Rows
     best_time: Rows
+    top: Rows
+    top_time: Rows
+    # For each extreme, the `powers`, start and length of a step that is yet to be searched.
+    held: Rows
+    held_time: Rows
+    held_span: Rows  # 0 if there is none
     at_moment: Rows
     next_saved: Lanes
     last_switch: Lanes
@@ -148,20 +156,21 @@ class Frame(Locals):
 
 @primitive
 def new_frame() -> Frame:
-    builder = site().builder
-    with builder.goto_entry_block():
-        n, points = shape.states, builder.add(method.window_degree, INT(1))
+    with site().builder.goto_entry_block():
+        n, points, terms = shape.states, total(method.window_degree, 1), total(method.degree, 1)
         return Frame.allocate(
             dict.fromkeys(("y", "f", "y_new", "f_new", "y_stage", "y_between"), (n,))
-            | dict.fromkeys(("best", "best_time"), (shape.extremes,))
+            | dict.fromkeys(("best", "best_time", "top", "top_time"), (shape.extremes,))
+            | dict.fromkeys(("held_time", "held_span"), (shape.extremes,))
+            | dict.fromkeys(("powers", "held"), (terms, shape.extremes))
+            | dict.fromkeys(("bernstein", "window"), (terms,))
             | dict.fromkeys(("slots", "one_lane"), (shape.all_slots,))
             | {
                 "k": (method.stages, shape.stage_length),
                 "dense": (n, method.degree),
+                "waiting": (total(4, n, n, shape.slots, shape.extremes),),
                 "out": (shape.scratch,),
-                "samples": (points, builder.add(shape.extremes, shape.guards)),
-                "bernstein": (builder.add(method.degree, INT(1)),),
-                "powers": (method.degree, shape.extremes),
+                "samples": (points, total(shape.extremes, shape.guards)),
                 "weights": (shape.guards,),
                 "at_moment": (shape.moments.__len__(),),
             }

@@ -8,7 +8,7 @@ from math import inf, nan
 
 from sweep_kernels.compiler.markers import routine
 from sweep_kernels.driver.control import TINY, first_step
-from sweep_kernels.driver.extremes import observe_instant
+from sweep_kernels.driver.extremes import conclude_extremes, observe_instant
 from sweep_kernels.driver.frame import (
     NEGATIVE,
     OK,
@@ -38,7 +38,7 @@ from sweep_kernels.lanes import (
     splat,
     where,
 )
-from sweep_kernels.memory import Rows, load
+from sweep_kernels.memory import Rows, entry_of, load
 from sweep_kernels.status import Status
 
 _INVALID_INPUT, _BLOW_UP = float(Status.INVALID_INPUT), float(Status.BLOW_UP)
@@ -54,7 +54,7 @@ def _prepare(queue: Frame, first: int) -> None:
         columns[i] = load(job.columns + i * (job.count + lane_count()) + first)
     start(queue.t, columns, queue.slots, job.shared, queue.out)
     for i in range(n):
-        queue.y[i] = queue.out[i]
+        queue.y[i], queue.f[i] = queue.out[i], splat(0.0)
         end_lanes(queue, ~is_finite(queue.y[i]), _INVALID_INPUT)
     for i in range(shape.slots):
         queue.slots[i] = queue.out[n + i]
@@ -89,9 +89,28 @@ def _seed(w: Frame) -> Lanes:
 
 
 @routine
-def _take(source: Rows, taken: int, target: Rows, lane: Mask, count: int) -> None:
+def _line_up(w: Frame, queue: Frame) -> None:
+    """In memory, one lane's value is one load, and the step need not carry the queue along."""
+    rows = w.waiting
+    rows[0], rows[1], rows[2], rows[3] = queue.status, queue.atol, queue.floor, queue.next_h
+    row = _copy(queue.y, rows, 4, shape.states)
+    row = _copy(queue.f, rows, row, shape.states)
+    row = _copy(queue.slots, rows, row, shape.slots)
+    _copy(queue.best, rows, row, shape.extremes)
+
+
+@routine
+def _copy(source: Rows, target: Rows, first_row: int, count: int) -> int:
     for i in range(count):
-        target[i] = where(lane, lane_of(source[i], taken), target[i])
+        target[first_row + i] = source[i]
+    return first_row + count
+
+
+@routine
+def _take(w: Frame, first_row: int, taken: int, target: Rows, lane: Mask, count: int) -> int:
+    for i in range(count):
+        target[i] = where(lane, entry_of(w.waiting, first_row + i, taken), target[i])
+    return first_row + count
 
 
 @routine
@@ -104,14 +123,15 @@ def refill(w: Frame, queue: Frame, free: Mask) -> None:
         taken = w.next_point & (lane_count() - 1)
         if taken == 0:
             _prepare(queue, w.next_point)
-        _take(queue.y, taken, w.y, lane, shape.states)
-        _take(queue.f, taken, w.f, lane, shape.states)
-        _take(queue.slots, taken, w.slots, lane, shape.slots)
-        _take(queue.best, taken, w.best, lane, shape.extremes)
-        w.status = where(lane, lane_of(queue.status, taken), w.status)
-        w.atol = where(lane, lane_of(queue.atol, taken), w.atol)
-        w.floor = where(lane, lane_of(queue.floor, taken), w.floor)
-        w.next_h = where(lane, lane_of(queue.next_h, taken), w.next_h)
+            _line_up(w, queue)
+        w.status = where(lane, entry_of(w.waiting, 0, taken), w.status)
+        w.atol = where(lane, entry_of(w.waiting, 1, taken), w.atol)
+        w.floor = where(lane, entry_of(w.waiting, 2, taken), w.floor)
+        w.next_h = where(lane, entry_of(w.waiting, 3, taken), w.next_h)
+        row = _take(w, 4, taken, w.y, lane, shape.states)
+        row = _take(w, row, taken, w.f, lane, shape.states)
+        row = _take(w, row, taken, w.slots, lane, shape.slots)
+        _take(w, row, taken, w.best, lane, shape.extremes)
         w.point = where(lane, w.next_point, w.point)
         w.active |= lane
         w.next_point += 1
@@ -130,6 +150,7 @@ def _forget(w: Frame, lanes: Mask) -> None:
     w.next_stiff_test = where(lanes, _FIRST_STIFF_TEST, w.next_stiff_test)
     for e in range(shape.extremes):
         w.best_time[e] = where(lanes, w.job.start, w.best_time[e])
+        w.top[e] = where(lanes, -inf, w.top[e])
     for m in range(len(shape.moments)):
         w.at_moment[m] = where(lanes, nan, w.at_moment[m])
 
@@ -145,6 +166,7 @@ def _put(w: Frame, lane: int, first_row: int, values: Rows, count: int) -> int:
 @routine
 def retire(w: Frame, finished: Mask) -> None:
     """The rows of the results: status, steps, finals, extremes, their times, and moments."""
+    conclude_extremes(w, finished)
     moments(w.t, w.y, w.slots, w.job.shared, w.out)
     for m in range(len(shape.moments)):
         is_now = finished & (w.slots[shape.moments[m]] >= w.t)

@@ -75,7 +75,7 @@ def _dense_power(tableau: Tableau, power: int) -> FrameRoutine:
     def run(w: Frame) -> None:
         for j in range(len(shape.dense_states)):
             i = shape.dense_states[j]
-            w.dense[power * shape.states + i] = coefficient(w, i, w.h, splat(-0.0))
+            w.dense[power * shape.states + i] = w.h * coefficient(w, i, splat(1.0), splat(-0.0))
 
     return run
 

@@ -4,8 +4,10 @@ Nodes such as peak(I) are computed by stages, innermost first, and become column
 follows. So outputs nest freely: at(I, peak_time(I) + 7) simply integrates twice.
 """
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -53,8 +55,10 @@ class Evaluator:
 
     def __init__(self, problem: Problem, expressions: Sequence[Expr]) -> None:
         used = names([*expressions, *problem.system.dynamics()], "parameter", "held")
-        self._inputs = problem.resolve(map(parameter, used))
+        inputs = problem.resolve(map(parameter, used))
         self._given, self._fixed = problem.swept, problem.fixed_values()
+        # A contact matrix alone is hundreds of inputs, which need no look at each call.
+        self._inputs = [x for x in inputs if math.isnan(self._fixed.get(x, math.nan))]
         self._steps: list[_Step] = []
         self._problem, pending = problem, list(expressions)
         while ready := _next_ready(pending):
@@ -103,9 +107,10 @@ class Evaluator:
             total.status[first] = results.status[first]
             np.maximum(total.method, results.method, out=total.method)
             np.add(total.steps, results.steps, out=total.steps)
+            spoilt = np.union1d(invalid, failed)
             for name, needs, values in zip(step.gives, step.needs, results.values, strict=True):
                 inherited = [failures[need] for need in needs if need in failures]
-                failures[name] = np.unique(np.concatenate([invalid, failed, *inherited]))
+                failures[name] = reduce(np.union1d, inherited, spoilt)
                 values[failures[name]] = np.nan
                 known[name] = values
         total.values.extend(known[name] for name in self._wanted)

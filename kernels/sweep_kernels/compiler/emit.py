@@ -10,6 +10,7 @@ from typing import Any
 from llvmlite import ir
 
 from sweep_kernels import elementary, lanes
+from sweep_kernels.compiler.schedule import schedule
 from sweep_kernels.lanes import INT, POINTER, Lanes, Mask, emitting, equal, fma, where
 from sweep_kernels.memory import ALIGNMENT, Numbers, Rows, gather
 from sweep_kernels.program import Instruction, Program
@@ -17,9 +18,8 @@ from sweep_kernels.program import Instruction, Program
 # A program of more LLVM instructions than this is called, not copied into each stage.
 _LONGEST_INLINED = 400
 # LLVM's time grows faster than a function's length, so a long program is cut into parts.
-_LONGEST_WHOLE, _PART_LENGTH = 5000, 1000
+_LONGEST_WHOLE, _PART_LENGTH = 5000, 400
 _LARGEST_MULTIPLIED_POWER = 4
-_LATENCIES = {"add": 3, "sub": 3, "mul": 2, "div": 18}
 
 
 def _truth(x: Lanes) -> Mask:
@@ -82,25 +82,43 @@ class _Emitter:
         self.destinations: dict[int, list[int]] = {}
         for index, position in enumerate(program.results):
             self.destinations.setdefault(position, []).append(index)
+        # A product that only feeds one sum is emitted with that sum.
+        self.products = {arg for step in self.steps if (arg := self._fusable(step)) is not None}
         # The row of each value that one part passes on to a later one.
         self.carried: dict[int, int] = {}
 
+    def _fusable(self, step: Instruction) -> int | None:
+        sides = reversed(step.args) if self.program.fused and step.op in ("add", "sub") else ()
+        return next((at for at in sides if self.steps[at].op == "mul" and self.uses[at] == 1), None)
+
+    def _operands(self, position: int) -> list[int]:
+        args = self.steps[position].args
+        return [x for at in args for x in (self.steps[at].args if at in self.products else [at])]
+
     def emit(self, name: str) -> None:
-        length = len(self.steps)
-        if length <= _LONGEST_WHOLE:
-            self._emit_part(self._function(name, pointers=4), range(length))
+        # A leaf is loaded where it is first needed.
+        order = [
+            at
+            for at in schedule(self.program)
+            if at not in self.products and (self.steps[at].args or at in self.destinations)
+        ]
+        if len(self.steps) <= _LONGEST_WHOLE:
+            self._emit_part(self._function(name, pointers=4), order)
             return
-        for position, step in enumerate(self.steps):
-            for arg in step.args:
-                if self.steps[arg].args and arg // _PART_LENGTH < position // _PART_LENGTH:
+        parts = [
+            order[start : start + _PART_LENGTH] for start in range(0, len(order), _PART_LENGTH)
+        ]
+        for positions in map(set, parts):
+            for arg in sorted({arg for at in positions for arg in self._operands(at)} - positions):
+                if self.steps[arg].args:
                     self.carried.setdefault(arg, len(self.carried))
         whole = self._function(name, pointers=4)
         whole.attributes.add("noinline")
         builder = ir.IRBuilder(whole.append_basic_block())
         rows = builder.alloca(Lanes.llvm_type(self.width), size=INT(len(self.carried)))
-        for start in range(0, length, _PART_LENGTH):
-            part = self._function(f"{name}.{start}", pointers=5)
-            self._emit_part(part, range(start, min(start + _PART_LENGTH, length)))
+        for number, part_order in enumerate(parts):
+            part = self._function(f"{name}.{number}", pointers=5)
+            self._emit_part(part, part_order)
             builder.call(part, [*whole.args, builder.bitcast(rows, POINTER)])
         builder.ret_void()
 
@@ -111,13 +129,13 @@ class _Emitter:
             written.add_attribute("noalias")
         return function
 
-    def _emit_part(self, function: Any, positions: range) -> None:
+    def _emit_part(self, function: Any, positions: Sequence[int]) -> None:
         args, builder = function.args, ir.IRBuilder(function.append_basic_block())
-        self.time, self.shared, self.part = Lanes(args[0]), Numbers(args[3]), positions
+        self.time, self.shared = Lanes(args[0]), Numbers(args[3])
         self.states, self.slots, out, self.rows = (Rows(args[i]) for i in (1, 2, 4, -1))
         self.values: dict[int, Lanes] = {}
         with emitting(builder, self.width):
-            for position in _most_urgent_first(self.steps, positions):
+            for position in positions:
                 value = self.values[position] = self._value(self.steps[position])
                 for index in self.destinations.get(position, ()):
                     out[index] = value
@@ -138,6 +156,8 @@ class _Emitter:
         return self.values[position]
 
     def _value(self, step: Instruction) -> Lanes:
+        if not self.products.isdisjoint(step.args):
+            return self._fused_sum(step)
         args = [self._known(arg) for arg in step.args]
         match step.op:
             case "number":
@@ -154,8 +174,6 @@ class _Emitter:
                 return gather(self.shared + step.value, args[0])
             case "rank":
                 return _rank(self.shared + step.value[0], step.value[1], args[0])
-            case "add" | "sub" if self.program.fused:
-                return self._fused_sum(step)
             case "pow" if (exponent := self.steps[step.args[1]]).op == "number":
                 return _fixed_power(args[0], float.fromhex(exponent.value))
             case op if "." in op:
@@ -165,27 +183,11 @@ class _Emitter:
 
     def _fused_sum(self, step: Instruction) -> Lanes:
         (left, right), is_sum = step.args, step.op == "add"
-        a, b = self.values[left], self.values[right]
-        if factors := self._lone_product(right):
-            return fma(factors[0] if is_sum else -factors[0], factors[1], a)
-        if factors := self._lone_product(left):
-            return fma(factors[0], factors[1], b if is_sum else -b)
-        return a + b if is_sum else a - b
-
-    def _lone_product(self, position: int) -> list[Lanes]:
-        step = self.steps[position]
-        is_lone = step.op == "mul" and self.uses[position] == 1 and position in self.part
-        return [self._known(arg) for arg in step.args] if is_lone else []
-
-
-def _most_urgent_first(steps: Sequence[Instruction], positions: range) -> list[int]:
-    """By the time from each instruction to the end, which interleaves independent chains."""
-    remaining: Counter[int] = Counter()
-    for position in reversed(positions):
-        for arg in steps[position].args:
-            latency = _LATENCIES.get(steps[arg].op, 1)
-            remaining[arg] = max(remaining[arg], remaining[position] + latency)
-    return sorted(positions, key=lambda position: -remaining[position])
+        product, other = (right, left) if right in self.products else (left, right)
+        a, b, c = map(self._known, (*self.steps[product].args, other))
+        if is_sum:
+            return fma(a, b, c)
+        return fma(-a, b, c) if product == right else fma(a, b, -c)
 
 
 def _fixed_power(x: Lanes, exponent: float) -> Lanes:

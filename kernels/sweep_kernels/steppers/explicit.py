@@ -27,7 +27,7 @@ def _slopes(tableau: Tableau) -> Callable[[Frame, int], Rows]:
 
 
 def _stage(tableau: Tableau, stage: int) -> FrameRoutine:
-    slopes, node, is_last = _slopes(tableau), tableau.nodes[stage], stage == tableau.last
+    slopes, node = _slopes(tableau), tableau.nodes[stage]
     advance = weighted(tableau.rows[stage], slopes)
 
     @primitive
@@ -36,28 +36,33 @@ def _stage(tableau: Tableau, stage: int) -> FrameRoutine:
 
     @routine
     def run(w: Frame) -> None:
-        y = w.y_new if is_last else w.y_stage
-        for i in range(shape.states if is_last else shape.read_states):
-            y[i] = advance(w, i, w.h, w.y[i])
-        rate(w.t_new if is_last else fma(node, w.h, w.t), y, w.slots, w.job.shared, slope(w))
+        for i in range(shape.read_states):
+            w.y_stage[i] = advance(w, i, w.h, w.y[i])
+        rate(fma(node, w.h, w.t), w.y_stage, w.slots, w.job.shared, slope(w))
 
     return run
 
 
-def _estimate(tableau: Tableau) -> FrameRoutine:
-    slopes, has_check = _slopes(tableau), bool(tableau.rough_error)
-    fine, rough = weighted(tableau.error, slopes), weighted(tableau.rough_error, slopes)
+def _last_stage(tableau: Tableau) -> FrameRoutine:
+    """With the estimates, so that a large model's slopes pass through the cache once for all."""
+    slopes, last, has_check = _slopes(tableau), tableau.last, bool(tableau.rough_error)
+    advance, last_weight = weighted(tableau.rows[last], slopes), [*tableau.error, 0.0][last]
+    fine, rough = weighted(tableau.error[:last], slopes), weighted(tableau.rough_error, slopes)
 
     @routine
     def run(w: Frame) -> None:
+        # The first slope is `f`, which leaves its rows of `k` free.
         worst = worst_rough = no_error()
         for i in range(shape.states):
-            allowed = tolerance(w, i)
-            # A NaN in the new rate must refuse the step, even where it has no weight.
-            base = 0.0 * w.f_new[i] if has_check else splat(-0.0)
-            worst = worse(worst, fine(w, i, w.h, base), allowed)
+            w.y_new[i] = advance(w, i, w.h, w.y[i])
+            w.k[i] = fine(w, i, w.h, splat(-0.0))
             if has_check:
-                worst_rough = worse(worst_rough, rough(w, i, w.h, splat(-0.0)), allowed)
+                worst_rough = worse(worst_rough, rough(w, i, w.h, splat(-0.0)), tolerance(w, i))
+        rate(w.t_new, w.y_new, w.slots, w.job.shared, w.f_new)
+        for i in range(shape.states):
+            # A NaN in the new rate refuses the step, even where its weight is zero.
+            error = fma(w.h * last_weight, w.f_new[i], w.k[i])
+            worst = worse(worst, error, tolerance(w, i))
         w.error = as_log2(worst)
         if has_check:
             # Hairer's fine² / sqrt(fine² + rough² / 100), with a maximum for the root.
@@ -97,11 +102,12 @@ def _stiffness_test(tableau: Tableau) -> FrameRoutine:
 
 
 def _template(tableau: Tableau) -> dict[str, Any]:
-    stages = [_stage(tableau, stage) for stage in range(1, len(tableau.nodes))]
+    before = [_stage(tableau, stage) for stage in range(1, tableau.last)]
+    after = [_stage(tableau, stage) for stage in range(tableau.last + 1, len(tableau.nodes))]
     powers = [_dense_power(tableau, power) for power in range(len(tableau.dense))]
     return {
-        "attempt": in_turn([*stages[: tableau.last], _estimate(tableau)]),
-        "build_dense": in_turn([*stages[tableau.last :], *powers]),
+        "attempt": in_turn([*before, _last_stage(tableau)]),
+        "build_dense": in_turn([*after, *powers]),
         "test_stiffness": _stiffness_test(tableau),
     }
 

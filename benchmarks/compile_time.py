@@ -72,7 +72,8 @@ def main() -> None:
     for _ in range(arguments.rounds):
         with tempfile.TemporaryDirectory() as empty, tempfile.TemporaryDirectory() as used:
             seconds["empty cache"].append(measure(arguments.states, empty))
-            measure(4, used)
+            # The solver is compiled once for small models, and once for large ones.
+            measure(36 if arguments.states > 32 else 4, used)
             seconds["new model"].append(measure(arguments.states, used))
             seconds["seen before"].append(measure(arguments.states, used))
     print(f"{arguments.states} states, median of {arguments.rounds} rounds")

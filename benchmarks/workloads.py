@@ -195,7 +195,7 @@ WORKLOADS = {
         tuple(np.repeat([0.999, 0, 0.001, 0], AGES)),
         {"q": (0.1, 0.6), "sigma": (0.1, 0.5), "gamma": (0.05, 0.25)},
         end=200,
-        small=1e-2,
+        small=1e-3,
         vector_rate=_by_age_with_arrays,
         checked=64,
     ),

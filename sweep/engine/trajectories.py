@@ -32,6 +32,8 @@ _TIGHT = 1e-7
 # A Taylor step is about this many times as long as a Runge-Kutta step.
 _TAYLOR_STRIDE = 2.3
 _STEP_OVERHEAD = 150
+# The Taylor method triples the time to compile a rate, which from this many operations is long.
+_SLOW_TO_COMPILE = 12_000
 # Noise below the floor that starts to multiply may well be negative.
 _FOR_NO_FLOOR = (Status.LOST_BELOW_TOLERANCE, Status.NEGATIVE)
 _FOR_RUNGE_KUTTA = (Status.NOT_FINITE, Status.STEP_TOO_SMALL, Status.NEGATIVE)
@@ -44,14 +46,15 @@ def _taylor_order(rtol: float) -> int:
 
 def _taylor_pays(rtol: float, lowering: Lowering, states: int) -> bool:
     is_tight = rtol < _TIGHT
+    operations = lowering.rate_operations()
     # Long steps are of no use where switches cut them short.
-    if (lowering.switches_often and not is_tight) or not lowering.expansion.is_possible:
+    if not is_tight and (lowering.switches_often or operations > _SLOW_TO_COMPILE):
+        return False
+    if not lowering.expansion.is_possible:
         return False
     stages, sums = (12, 80) if is_tight else (6, 30)
-    runge_kutta = stages * lowering.rate_operations() + sums * states + _STEP_OVERHEAD
-    # The coefficients of a large model overflow the first-level cache.
-    taylor = lowering.expansion.operations(_taylor_order(rtol)) * (2 if states > 32 else 1)
-    return taylor < _TAYLOR_STRIDE * runge_kutta
+    runge_kutta = stages * operations + sums * states + _STEP_OVERHEAD
+    return lowering.expansion.operations(_taylor_order(rtol)) < _TAYLOR_STRIDE * runge_kutta
 
 
 def _plan(solver: Solver, lowering: Lowering, states: int) -> list[tuple[str, tuple[float, ...]]]:

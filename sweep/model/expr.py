@@ -160,16 +160,22 @@ def walk(roots: Iterable[Expr], stop: Callable[[Expr], bool] | None = None) -> l
     """Every node once, arguments first, in a repeatable order; not below nodes that `stop`."""
     order: list[Expr] = []
     seen: set[Expr] = set()
-    pending = [(root, False) for root in reversed(list(roots))]
-    while pending:
-        current, expanded = pending.pop()
-        if expanded:
-            order.append(current)
-        elif current not in seen:
+    path: list[Expr] = []
+    unvisited = [iter(roots)]
+    while unvisited:
+        for current in unvisited[-1]:
+            if current in seen:
+                continue
             seen.add(current)
-            pending.append((current, True))
-            if stop is None or not stop(current):
-                pending.extend((arg, False) for arg in reversed(current.args))
+            if current.args and not (stop and stop(current)):
+                path.append(current)
+                unvisited.append(iter(current.args))
+                break
+            order.append(current)
+        else:
+            unvisited.pop()
+            if path:
+                order.append(path.pop())
     return order
 
 

@@ -21,6 +21,13 @@ from sweep_kernels.program import Program
 
 ENTRY = "kernel"
 _ORDINARY_STACK = 2**21
+_OPTIONS = {
+    # To save registers, the scheduler would run the halves of a vector one after the other. They
+    # are there to hide each other's latency.
+    "enable-misched": False,
+    # A loop copies a few aligned rows faster than the C library does.
+    "disable-loop-idiom-memcpy": True,
+}
 
 # LLVM's context is not thread-safe, and threads that want one kernel should compile it once.
 _lock = threading.RLock()
@@ -82,28 +89,27 @@ class Kernel:
 @lru_cache(maxsize=64)
 def _load(recipe: Recipe) -> Kernel:
     def build() -> bytes:
-        with _in_program_order():
+        with _as_written():
             return bytes(recipe.target.machine().emit_object(_optimised(recipe)))
 
     return Kernel(cached(repr(recipe), build), recipe.target)
 
 
 def assembly(recipe: Recipe) -> str:
-    with _lock, _in_program_order():
+    with _lock, _as_written():
         return str(recipe.target.machine().emit_assembly(_optimised(recipe)))
 
 
 @contextmanager
-def _in_program_order() -> Iterator[None]:
-    """To save registers, LLVM's scheduler would run the halves of a vector one after the other.
-
-    They are there to hide each other's latency. The option is global, so it is put back.
-    """
-    llvm.set_option("", "-enable-misched=false")
+def _as_written() -> Iterator[None]:
+    """LLVM's options are global, so they are put back."""
+    for name, value in _OPTIONS.items():
+        llvm.set_option("", f"-{name}={int(value)}")
     try:
         yield
     finally:
-        llvm.set_option("", "-enable-misched=true")
+        for name, value in _OPTIONS.items():
+            llvm.set_option("", f"-{name}={int(not value)}")
 
 
 def _optimised(recipe: Recipe) -> Any:

@@ -24,6 +24,7 @@ from sweep_kernels.driver.frame import (
     taylor,
 )
 from sweep_kernels.lanes import Lanes, any_lane, fma, larger, splat, where
+from sweep_kernels.memory import Rows
 from sweep_kernels.steppers.stiffness import is_due, record_signs
 
 _LOG2_OVERFLOW = 900.0
@@ -33,6 +34,11 @@ _LOG2_OVERFLOW = 900.0
 def _term(w: Frame, i: int, power: int) -> Lanes:
     """State i's coefficient of h to this power, from 1."""
     return w.k[(power - 1) * shape.stage_length + i]
+
+
+@routine
+def _add_product(u: Rows, v: Rows, history: int, total: Lanes) -> Lanes:
+    return fma(u[shape.histories[2 * history]], v[shape.histories[2 * history + 1]], total)
 
 
 @routine
@@ -47,11 +53,19 @@ def _expand(w: Frame) -> None:
     for i in range(shape.states):
         w.k[i] = w.f[i]
     for k in range(1, method.degree):
-        for m in range(count):
-            u, v, total = w.k + shape.histories[2 * m], w.k + shape.histories[2 * m + 1], splat(0.0)
+        # Four sums at a time hide each other's latency. Past the end, the last is repeated.
+        for first in range(0, count, 4):
+            m, n, o = (
+                min(first + 1, count - 1),
+                min(first + 2, count - 1),
+                min(first + 3, count - 1),
+            )
+            a = b = c = d = splat(0.0)
             for j in range(1, k):
-                total = fma(u[j * length], v[(k - j) * length], total)
-            sums[m] = total
+                u, v = w.k + j * length, w.k + (k - j) * length
+                a, b = _add_product(u, v, first, a), _add_product(u, v, m, b)
+                c, d = _add_product(u, v, n, c), _add_product(u, v, o, d)
+            sums[first], sums[m], sums[n], sums[o] = a, b, c, d
         next_terms(splat(k), w.k + (k - 1) * length, w.slots, w.job.shared, w.k + k * length)
 
 

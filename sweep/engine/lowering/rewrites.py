@@ -24,7 +24,8 @@ def at_least_zero(x: Expr) -> Expr:
 
 def clipped(roots: Sequence[Expr], nonnegative: Collection[Expr]) -> list[Expr]:
     """Read round-off below zero as zero. A state that is really negative has a status instead."""
-    return substitute(roots, {leaf: at_least_zero(leaf) for leaf in nonnegative})
+    present = set(walk(roots)).intersection(nonnegative)
+    return substitute(roots, {leaf: at_least_zero(leaf) for leaf in present})
 
 
 def without_clamps(roots: Sequence[Expr], nonnegative: Collection[Expr]) -> list[Expr]:

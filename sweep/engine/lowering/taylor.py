@@ -10,6 +10,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from sweep.engine.lowering.layout import Layout, Pace
+from sweep.engine.lowering.totals import constant_divisors
 from sweep.model.expr import (
     TIME,
     ZERO,
@@ -25,7 +26,8 @@ from sweep.model.expr import (
     walk,
 )
 
-_LINEAR = ("state", "time", "add", "sub", "neg", "select", "lt")
+_SUMS = ("add", "sub", "neg")
+_LINEAR = (*_SUMS, "state", "time", "select", "lt")
 _FUNCTIONS = ("exp", "log", "pow", "sin", "cos", "tanh")
 _HIGHEST_POWER = 4
 _LONGEST_WRITTEN_OUT = 3000
@@ -44,7 +46,8 @@ class Series:
         next_terms: The states' coefficients k + 1, and the coefficients k that histories need.
         inputs: The leaves that stand for the states' coefficients k.
         extra_slots: `first`, then the leaves that stand for the histories.
-        histories: For each, the two places in `next_terms` whose products it sums.
+        histories: For each, the two places in `next_terms` whose products it sums. A
+            negative place counts back into the order before.
     """
 
     order: int = 0
@@ -69,11 +72,12 @@ class Expansion:
         self._histories: dict[tuple[_Series, _Series], Expr] = {}
         if not self.is_possible:
             return
+        constant = constant_divisors(self._rates)
         # A function's series is made from its slope's, which must then be expanded too.
-        for _ in range(2):
-            parts = walk([*parts, *(_slope(x) for x in parts if x.op in ("sin", "cos", "tanh"))])
-        for part in parts:
-            if part.args and layout.pace(part) == Pace.ALWAYS:
+        slopes = [_slope(x) for x in parts if x.op in ("sin", "cos", "tanh")]
+        slopes += [_slope(x) for x in walk(slopes) if x.op in ("sin", "cos")]
+        for part in walk([*self._rates.values(), *slopes], stop=constant.__contains__):
+            if part.args and layout.pace(part) == Pace.ALWAYS and part not in constant:
                 self._terms[part] = self._recurrence(part)
 
     def operations(self, order: int) -> int:
@@ -82,12 +86,20 @@ class Expansion:
         return order * linear + len(self._histories) * order**2 // 2
 
     def series(self, order: int) -> Series:
-        kept = list(dict.fromkeys(one for pair in self._histories for one in pair))
-        next_terms = [self._term(rate) * (1 / (ORDER + 1)) for rate in self._rates.values()]
+        is_looped = self.operations(order) > _LONGEST_WRITTEN_OUT
+        needed = dict.fromkeys(one for pair in self._histories for one in pair)
+        states = {(leaf, False): i for i, leaf in enumerate(self._rates) if is_looped}
+        kept = [one for one in needed if one not in states]
+        slopes, factor = [self._term(rate) for rate in self._rates.values()], 1 / (ORDER + 1)
+        next_terms = [slope * factor for slope in slopes]
+        if is_looped:
+            next_terms = min(next_terms, _scaled(slopes, factor), key=lambda way: len(walk(way)))
         next_terms += [self._term(part) * (ORDER if weighted else 1) for part, weighted in kept]
         places = {one: len(self._inputs) + place for place, one in enumerate(kept)}
+        # A state's own coefficients are there already, one order earlier.
+        places |= {one: i - len(next_terms) for one, i in states.items()}
         histories = [(places[u], places[v]) for u, v in self._histories]
-        if self.operations(order) <= _LONGEST_WRITTEN_OUT:
+        if not is_looped:
             return Series(order, self._written_out(next_terms, histories, order))
         later = dependents(next_terms, lambda part: part.op == "term")
         varying = dependents(next_terms, lambda part: part.op in ("state", "time"))
@@ -140,6 +152,22 @@ class Expansion:
             case "select":
                 return select(a, self._term(y.args[1]), b_k)
         return call(y.op, *map(self._term, y.args))
+
+
+def _scaled(roots: Sequence[Expr], factor: Expr) -> list[Expr]:
+    """With the factor on the rate constants, of which many groups share a few."""
+    terms = dependents(roots, lambda part: part.op == "term")
+    done: dict[Expr, Expr] = {}
+    for part in walk(roots, stop=lambda part: part.op not in _SUMS):
+        if part.op in _SUMS:
+            done[part] = call(part.op, *(done[arg] for arg in part.args))
+        elif part.op == "mul" and part.args[0] not in terms:
+            done[part] = part.args[0] * factor * part.args[1]
+        elif part.op == "mul" and part.args[1] not in terms:
+            done[part] = part.args[1] * factor * part.args[0]
+        else:
+            done[part] = part * factor
+    return [done[root] for root in roots]
 
 
 def _simplest(part: Expr) -> Expr:

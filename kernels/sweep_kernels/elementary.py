@@ -16,7 +16,6 @@ from sweep_kernels.lanes import (
     INT,
     Lanes,
     Real,
-    any_lane,
     bits,
     bits_of,
     call_function,
@@ -33,6 +32,7 @@ from sweep_kernels.lanes import (
     site,
     smaller,
     where,
+    where_seldom,
 )
 
 # Constants as sums of doubles, for more than 53 bits.
@@ -172,15 +172,7 @@ def _sine(x: Lanes, quarter_turns: int, name: str) -> Lanes:
     # Rounding must not carry it past 1, or sqrt(1 - sin(x)²) would be NaN.
     sine = larger(-1.0, smaller(1.0, fma(r * z, series, r)))
     near = from_bits(bits(sine) ^ (bits(rounded) << 63))
-
-    builder, is_far = site().builder, abs(x) > _LARGEST_REDUCED_ANGLE
-    before = builder.block
-    with builder.if_then(any_lane(is_far), likely=False):
-        far, inside = where(is_far, library_call(name, x), near), builder.block
-    result = builder.phi(near.llvm.type)
-    result.add_incoming(near.llvm, before)
-    result.add_incoming(far.llvm, inside)
-    return Lanes(result)
+    return where_seldom(abs(x) > _LARGEST_REDUCED_ANGLE, lambda: library_call(name, x), near)
 
 
 @primitive

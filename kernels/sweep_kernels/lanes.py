@@ -318,3 +318,15 @@ def first_lane(lanes: int) -> int:
 def any_lane(mask: Mask) -> bool:
     name = f"llvm.vector.reduce.or.v{site().width}i1"
     return call_function(name, BOOL, mask.llvm)
+
+
+def where_seldom(mask: Mask, if_true: Callable[[], Lanes], if_false: Lanes) -> Lanes:
+    """`where`, with the instructions of `if_true` behind a branch."""
+    builder = site().builder
+    before = builder.block
+    with builder.if_then(any_lane(mask), likely=False):
+        mixed, inside = where(mask, if_true(), if_false), builder.block
+    result = builder.phi(mixed.llvm.type)
+    result.add_incoming(if_false.llvm, before)
+    result.add_incoming(mixed.llvm, inside)
+    return Lanes(result)

@@ -1,7 +1,7 @@
 """The normal distribution's quantiles on lanes, by Wichura's algorithm AS 241 (1988).
 
-Each of three ranges has a rational approximation good to about 16 digits. All three are computed
-and one is selected, which is several times faster than a branch that cannot be predicted.
+Each of three ranges has a rational approximation good to about 16 digits. The two usual ones are
+both computed, which is several times faster than a branch that cannot be predicted.
 """
 
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 
 from sweep_kernels.elementary import log
-from sweep_kernels.lanes import Lanes, copysign, fma, smaller, sqrt, where
+from sweep_kernels.lanes import Lanes, copysign, fma, smaller, sqrt, where, where_seldom
 from sweep_kernels.pointwise import Array, Pointwise
 from sweep_kernels.program import Instruction, Program
 
@@ -66,14 +66,15 @@ def quantile(p: Lanes) -> Lanes:
     depth = sqrt(-log(smaller(p, 1.0 - p)))
     in_middle = abs(offset) <= 0.425
     above, below = (
-        where(
-            in_middle,
-            _horner(0.180625 - offset * offset, middle),
-            where(depth <= 5.0, _horner(depth - 1.6, tail), _horner(depth - 5.0, far)),
-        )
-        for middle, tail, far in zip(_MIDDLE, _TAIL, _FAR_TAIL, strict=True)
+        where(in_middle, _horner(0.180625 - offset * offset, middle), _horner(depth - 1.6, tail))
+        for middle, tail in zip(_MIDDLE, _TAIL, strict=True)
     )
-    return where(in_middle, offset, copysign(1.0, offset)) * above / below
+    sign = copysign(1.0, offset)
+    return where_seldom(
+        depth > 5.0,
+        lambda: sign * _horner(depth - 5.0, _FAR_TAIL[0]) / _horner(depth - 5.0, _FAR_TAIL[1]),
+        where(in_middle, offset, sign) * above / below,
+    )
 
 
 @cache

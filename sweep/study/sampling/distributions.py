@@ -61,7 +61,8 @@ def _positive(**values: float) -> None:
 
 def _exponential_of(logs: Distribution, low: float = 0, high: float = math.inf) -> Distribution:
     def quantile(units: Floats) -> Floats:
-        values = np.exp(logs.quantile(units))
+        values = logs.quantile(units)
+        np.exp(values, out=values)
         return np.clip(values, low, high, out=values) if logs.flat else values
 
     def cdf(x: float) -> float:

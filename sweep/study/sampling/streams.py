@@ -21,8 +21,11 @@ _SHUFFLED_WHOLE, _LONG_RUN = 4096, 512
 
 
 def fractions(words: Words, bits: int = 52) -> Floats:
-    """The top `bits` of each word as the middle of a slice of (0, 1), so never 0 or 1."""
-    mantissas = words >> np.uint64(64 - bits)
+    """The top `bits` of each word as the middle of a slice of (0, 1), so never 0 or 1.
+
+    They take the place of the words.
+    """
+    mantissas = np.right_shift(words, np.uint64(64 - bits), out=words)
     if bits < 52:
         mantissas <<= np.uint64(52 - bits)
     mantissas |= _BITS_OF_ONE

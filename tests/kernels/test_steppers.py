@@ -85,3 +85,24 @@ def test_the_steps_that_seiqrs_takes(solver, most):
 def test_a_misprinted_tableau_is_refused():
     with pytest.raises(ValueError, match="each row sums to its node"):
         replace(DORMAND_PRINCE, nodes=[0, 0.2, 0.3, 0.8, 0.88, 1, 1])
+
+
+def relaxing(output, points):
+    """DOP853's estimate for exp(-k t) is zero near k h = 5.63, which some of these steps meet."""
+    return sweep.Study(
+        sweep.Model({"y": "k * (1 - y)"}, initial={"y": 0.99}, parameters={"k": 1}),
+        grid={"k": np.linspace(5, 40, points)},
+        time={"end": 3, "step": 0.1},
+        solver={"method": "dop853", "rtol": 1e-4},
+        outputs={"y": output},
+    )
+
+
+def test_dop853_is_not_fooled_where_its_estimate_vanishes():
+    cube = sweep.run(relaxing("series(y)", 4001))
+    assert abs(cube.y - (1 - 0.01 * np.exp(-cube.k * cube.time))).max(skipna=False) < 1e-3
+
+
+def test_the_dense_output_of_one_lane_refuses_no_step_of_another():
+    study = relaxing("at(y, k / 20)", 100)
+    assert sweep.run(study).y.equals(sweep.run(study, chunk_size=1).y)

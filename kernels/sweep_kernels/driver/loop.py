@@ -63,10 +63,13 @@ def _step(w: Frame) -> None:
     attempt(w)
     w.steps += 1.0
     w.accepted, w.cut, w.reach = w.active & (w.error <= 0.0), everywhere(False), splat(1.0)
-    choose_next_step(w)
     test_stiffness(w)
-    if _needs_dense(w):
+    needs_dense, error = _needs_dense(w), w.error
+    if any_lane(needs_dense):
         build_dense(w)
+        w.error = where(needs_dense, w.error, error)
+        w.accepted &= w.error <= 0.0
+    choose_next_step(w)
     if shape.guards:
         cut_at_first_switch(w)
     if shape.divisors:
@@ -86,11 +89,11 @@ def _step(w: Frame) -> None:
 
 
 @routine
-def _needs_dense(w: Frame) -> bool:
+def _needs_dense(w: Frame) -> Mask:
     lanes = everywhere(shape.guards + shape.extremes + shape.series > 0)
     for m in range(len(shape.moments)):
         lanes |= passes_moment(w, m)
-    return any_lane(lanes)
+    return lanes
 
 
 @routine

@@ -85,6 +85,25 @@ def _dense_power(tableau: Tableau, power: int) -> FrameRoutine:
     return run
 
 
+def _dense_check(tableau: Tableau) -> FrameRoutine:
+    """Near the limit of stability DOP853's estimate has a zero, and its dense output swings widely.
+
+    The highest term shows that: the error is about ten times its share of a Chebyshev series.
+    """
+    degree = len(tableau.dense)
+    share = 10.0 / 2.0 ** (2 * degree - 1 + _LOG2_DENSE_MARGIN)
+
+    @routine
+    def run(w: Frame) -> None:
+        worst = no_error()
+        for j in range(len(shape.dense_states)):
+            i = shape.dense_states[j]
+            worst = worse(worst, share * w.dense[(degree - 1) * shape.states + i], tolerance(w, i))
+        w.error = larger(as_log2(worst), w.error)
+
+    return run
+
+
 def _stiffness_test(tableau: Tableau) -> FrameRoutine:
     slopes, limit = _slopes(tableau), 0.3 * tableau.stability_limit
 
@@ -105,9 +124,10 @@ def _template(tableau: Tableau) -> dict[str, Any]:
     before = [_stage(tableau, stage) for stage in range(1, tableau.last)]
     after = [_stage(tableau, stage) for stage in range(tableau.last + 1, len(tableau.nodes))]
     powers = [_dense_power(tableau, power) for power in range(len(tableau.dense))]
+    checks = [_dense_check(tableau)] if tableau.rough_error else []
     return {
         "attempt": in_turn([*before, _last_stage(tableau)]),
-        "build_dense": in_turn([*after, *powers]),
+        "build_dense": in_turn([*after, *powers, *checks]),
         "test_stiffness": _stiffness_test(tableau),
     }
 

@@ -36,7 +36,7 @@ def evaluator(outputs: list[str]) -> Evaluator:
         time={"end": 365},
         outputs={f"x{i}": output for i, output in enumerate(outputs)},
     )
-    return Evaluator(study._problem, [output.expressions[0] for output in study._outputs])
+    return Evaluator(study._problem, study._expressions)
 
 
 def main() -> None:

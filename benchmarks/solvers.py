@@ -15,7 +15,7 @@ Solve = Callable[[Array], Array]
 
 
 def evaluator_of(study: Any) -> Evaluator:
-    evaluator = Evaluator(study._problem, [x for out in study._outputs for x in out.expressions])
+    evaluator = Evaluator(study._problem, study._expressions)
     evaluator.compile()
     return evaluator
 

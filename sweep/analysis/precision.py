@@ -36,7 +36,7 @@ class Precision:
     def __init__(self, study: Study) -> None:
         self._study = study
         self._names = [output.name for output in study._outputs for _ in output.expressions]
-        self._parts = [part for output in study._outputs for part in output.expressions]
+        self._parts = study._expressions
         if not any(part.op in OPS for part in walk(self._parts)):
             raise StudyError("no output of this study needs a trajectory, so no tolerance matters")
         self.points = min(_POINTS, study._space.points)

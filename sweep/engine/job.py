@@ -62,8 +62,7 @@ class Job:
                 from sweep.engine.evaluator import Evaluator
 
                 study = self.contents.study
-                parts = [part for output in study._outputs for part in output.expressions]
-                self._evaluator = Evaluator(study._problem, parts)
+                self._evaluator = Evaluator(study._problem, study._expressions)
                 self._evaluator.compile()
             return self._evaluator
 

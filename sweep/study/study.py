@@ -78,8 +78,8 @@ class Study:
             self._cube_names(places),
             where / "outputs",
         )
-        expressions = [part for output in self._outputs for part in output.expressions]
-        check_use(system, expressions, places)
+        self._expressions = [part for output in self._outputs for part in output.expressions]
+        check_use(system, self._expressions, places)
         self._check_outputs(needs_outputs)
         return self
 

@@ -195,7 +195,7 @@ def test_a_point_has_the_same_bits_in_any_lane_and_any_batch(method, top):
         solver={"method": method},
         outputs={f"x{i}": text for i, text in enumerate(outputs)},
     )
-    evaluator = Evaluator(study._problem, [out.expressions[0] for out in study._outputs])
+    evaluator = Evaluator(study._problem, study._expressions)
     random = np.random.default_rng(0)
     columns = {"beta": random.uniform(0, 1, 1003), "gamma": random.uniform(0.02, 1, 1003)}
     columns["beta"][::100], columns["gamma"][5::100] = np.nan, -50

@@ -39,7 +39,7 @@ def evaluator(method="rk45", gamma=0.1, end=300):
         solver={"method": method},
         outputs={"top": "peak(I)", "S": "final(S)"},
     )
-    return Evaluator(study._problem, [output.expressions[0] for output in study._outputs])
+    return Evaluator(study._problem, study._expressions)
 
 
 def recipe(method="rk45", **keys):

@@ -68,7 +68,7 @@ def _rough_nanoseconds(job: Job) -> float:
     states, operations = len(system.states), len(list(walk(system.rates.values())))
     per_step = 0.2 * (operations + 6 * states) + (trial.method == _STIFF) * states**3 / 50
     stepping = float(np.mean(trial.steps * per_step))
-    parts = walk([part for output in study._outputs for part in output.expressions])
+    parts = walk(study._expressions)
     costly = sum(part.op in COSTLY for part in parts)
     saving = sum(values[0].size for values in trial.values)
     return 20 + 3 * saving + stepping + min(costly, 4) * (5 * stepping + 5 * states**3)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.engine.lowering.events import Transitions
+from sweep.engine.lowering.hazards import magnified, shifted_divisors
 from sweep.engine.lowering.layout import Layout, Pace, located
 from sweep.engine.lowering.rewrites import (
     clipped,
@@ -16,11 +17,11 @@ from sweep.engine.lowering.rewrites import (
     safe_roots,
     without_clamps,
 )
+from sweep.engine.lowering.shapes import Shapes
 from sweep.engine.lowering.switches import (
     Switches,
     earliest_after_now,
     instantaneous,
-    magnified,
     smallest,
 )
 from sweep.engine.lowering.taylor import ORDER, Expansion, Series
@@ -75,7 +76,8 @@ class Lowering:
         limits = {_END: problem.times.end, _MAX_STEP: problem.solver.max_step or np.inf}
         self._fixed = problem.fixed_values() | limits
         self._nonnegative = [state(name) for name in system.nonnegative]
-        self._switches = Switches(problem.times.start)
+        self._shapes = Shapes()
+        self._switches = Switches(problem.times.start, self._shapes)
         self._transitions = Transitions(self._switches)
         self._rates = dict(
             zip(map(state, system.states), self._smooth(*system.rates.values()), strict=True)
@@ -167,7 +169,7 @@ class Lowering:
             "moments": [value for value, _ in moments],
             "extreme_changes": changes or [],
             "guards": safe_roots(list(self._switches.guards), self._nonnegative),
-            "divisors": self._switches.shifted_divisors(list(self._rates.values())),
+            "divisors": shifted_divisors(list(self._rates.values()), self._shapes),
             "magnified": self._magnified,
             "rate": fewer_divisions(list(self._rates.values()), layout),
             "jacobian": fewer_divisions(slopes, layout),
@@ -217,7 +219,7 @@ class Lowering:
             histories=series.histories,
             has_raw_kinks=self._switches.has_raw_kinks,
             has_curved_extremes=changes is None,
-            curved_guards=[int(self._switches.is_curved(x)) for x in running["guards"]],
+            curved_guards=[int(self._shapes.is_curved(x)) for x in running["guards"]],
         )
         return Lowered(ode, tuple(columns), layout.shared())
 
@@ -232,7 +234,7 @@ class Lowering:
     def _extreme_changes(self) -> list[Expr] | None:
         """The extremes without their constant terms, if all are linear in the states alone."""
         extremes = list(self._observed["extremes"])
-        if TIME in walk(extremes) or any(map(self._switches.is_curved, extremes)):
+        if TIME in walk(extremes) or any(map(self._shapes.is_curved, extremes)):
             return None
         return directional(extremes, {leaf: leaf for leaf in self._rates})
 

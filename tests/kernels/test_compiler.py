@@ -132,3 +132,24 @@ class TestCache:
             assert [printed[0] for printed in pool.map(run, range(3))] == ["3.0"] * 3
         assert run(0) == ["3.0", "False"]
         assert len(list(folder.iterdir())) == 2
+
+
+def test_programs_that_are_cut_into_many_parts_can_be_linked():
+    contacts = np.random.default_rng(0).uniform(0, 0.02, (40, 40))
+    model = sweep.Model(
+        {
+            "S[age]": "-infection[age]",
+            "I[age]": "infection[age] - gamma * I[age]",
+            "R[age]": "gamma * I[age]",
+        },
+        groups={"age": len(contacts)},
+        definitions={
+            "infection[age]": "q * S[age] * sum(C[age, j] * I[j] / N[j] for j in age)",
+            "N[age]": "S[age] + I[age] + R[age]",
+        },
+        parameters={"C[age, age]": contacts, "q": 1, "gamma": 0.1},
+        initial={"S[age]": 1e4, "I[1]": 1},
+        infected=["I"],
+    )
+    cube = sweep.run(sweep.Study(model, grid={"q": [1]}, outputs={"R0": "R0()"}))
+    assert cube.R0.item() == pytest.approx(abs(np.linalg.eigvals(contacts)).max() / 0.1)

@@ -117,7 +117,8 @@ class _Emitter:
         builder = ir.IRBuilder(whole.append_basic_block())
         rows = builder.alloca(Lanes.llvm_type(self.width), size=INT(len(self.carried)))
         for number, part_order in enumerate(parts):
-            part = self._function(f"{name}.{number}", pointers=5)
+            # Not `name.1`, which the linker takes for its own copy of `name`, and then aborts.
+            part = self._function(f"{name}.part{number}", pointers=5)
             self._emit_part(part, part_order)
             builder.call(part, [*whole.args, builder.bitcast(rows, POINTER)])
         builder.ret_void()

@@ -172,6 +172,23 @@ def test_a_top_that_an_event_forestalls_does_not_count(method):
     assert value({"y": "v", "v": -2}, 9, "peak(y)", events=events, **keys) == approx(levels)
 
 
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("end", [6.4, 10])
+def test_a_top_in_a_step_that_starts_flat(method, end):
+    outputs = {"top": "peak(x)", "when": "peak_time(x)", "fallen": "first_time(x < 0.9)"}
+    keys = {"initial": {"x": 1}, "solver": {"method": method}}
+    found = point({"x": "(t - 5) * (6 - t) if t > 5 else 0"}, end, outputs, **keys)
+    assert found[:2] == approx([7 / 6, 6], rel=1e-5)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_ceiling_that_is_met_again_and_again_peaks_the_first_time(method):
+    w = np.linspace(0.7, 1.2, 6)
+    keys = {"grid": {"w": w}, "initial": {"v": 1}, "solver": {"method": method}}
+    found = value({"x": "v", "v": "-w**2 * x"}, 30, "peak_time(min(x, 0.5))", **keys)
+    assert found == approx(np.arcsin(0.5 * w) / w, rel=1e-5)
+
+
 def test_max_step():
     cube = solve({"y": 1}, 10, "final(y)", solver={"max_step": 0.1, "record": True})
     assert 100 <= cube.solver_steps <= 102

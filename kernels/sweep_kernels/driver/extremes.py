@@ -31,13 +31,18 @@ from sweep_kernels.lanes import (
     where,
 )
 
+_OVERSHOOT = 1e-10
+
 
 @routine
 def _offer(w: Frame, e: int, lanes: Mask, value: Lanes, time: Lanes) -> None:
     """Keep the highest value and its first time. NaN, once seen, stays."""
-    is_better = lanes & ((value > w.best[e]) | is_nan(value))
+    is_better = is_later = lanes & ((value > w.best[e]) | is_nan(value))
+    if shape.guards:
+        # A level where a switch lies is overshot by round-off, a little differently each time.
+        is_later &= ~(w.cut & (value - w.best[e] < _OVERSHOOT * abs(value)))
     w.best[e] = where(is_better, value, w.best[e])
-    w.best_time[e] = where(is_better, time, w.best_time[e])
+    w.best_time[e] = where(is_later, time, w.best_time[e])
 
 
 @routine

@@ -39,7 +39,7 @@ def offer_top(w: Frame, e: int, lanes: Mask, degree: int, start: Lanes, span: La
         second_rise = larger(smaller(change, -lowest), second_rise)
         lowest = smaller(change, lowest)
     lanes &= ~(second_rise > 0.0)
-    has_top = lanes & (b[1] > b[0]) & (lowest < 0.0)
+    has_top = lanes & (rises > 0.0) & (lowest < 0.0)
     if not any_lane(has_top):
         return lanes
     # The control polygon turns close to where the polynomial does.

@@ -94,7 +94,8 @@ class TrajectoryStage:
                 )
                 # An implicit step costs more by about the square of the number of states.
                 can_switch = "stiff" in dict(self._fallbacks)
-                worth = 500 + lowered.ode.dynamic**2 / 2 if can_switch else inf
+                own_cost = 2 if method in ("taylor", "dop853") else 1
+                worth = 500 + lowered.ode.dynamic**2 / (2 * own_cost) if can_switch else inf
                 settings = Settings(
                     times.start, times.end, solver.rtol, atol, solver.max_steps, worth, times.saved
                 )

@@ -6,7 +6,7 @@ from pytest import approx
 
 import sweep
 from sweep.engine.lowering.totals import constant_divisors
-from sweep.model.expr import state
+from sweep.model.expr import parameter, state
 from sweep_kernels.status import METHODS
 from tests.engine.solving import reference, solve
 
@@ -66,7 +66,7 @@ def test_a_rate_that_is_compiled_in_parts():
     [
         ("0", "gamma * I", True),
         ("mu * I", "(gamma + mu) * I", True),
-        ("0.3 * mu * I + I * mu * 0.7", "(gamma + mu) * I", True),
+        ("p * mu * I + I * mu * (1 - p)", "(gamma + mu) * I", True),
         ("nu * I", "(gamma + mu) * I", False),
         ("mu", "gamma * I", False),
         ("1e-9 * I", "gamma * I", False),
@@ -77,11 +77,19 @@ def test_a_population_is_constant_only_if_its_flows_cancel(births, losses, is_co
     model = sweep.Model(
         {"S": f"{births} - infection", "I": f"infection - {losses}", "R": "gamma * I"},
         definitions={"infection": "S * I / (S + I + R) + S * I / (S + I)"},
-        parameters={"gamma": 0.1, "mu": 0.01, "nu": 0.01},
+        parameters={"gamma": 0.1, "mu": 0.01, "nu": 0.01, "p": 0.3},
     )
     system = sweep.Study(model, outputs={"x": "mu"})._problem.system
     found = constant_divisors({state(name): rate for name, rate in system.rates.items()})
     assert found == ({state("S") + state("I") + state("R")} if is_constant else set())
+
+
+def test_flows_are_seen_to_cancel_without_multiplying_them_out():
+    s, i = state("S"), state("I")
+    flow = s * i / (s + i)
+    for _ in range(200):
+        flow = flow - parameter("c") * flow
+    assert constant_divisors({s: -flow, i: flow}) == {s + i}
 
 
 def test_a_closed_population_that_an_event_changes():

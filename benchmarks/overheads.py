@@ -4,12 +4,15 @@
 """
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+from itertools import count
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -84,35 +87,67 @@ def bare_kernel(study: Any) -> Callable[[], None]:
 
 
 def layers() -> Figures:
-    """The kernel alone, and the whole of sweep.run, on 2 million points."""
+    """The kernel alone, and the whole of sweep.run, on a grid of 2 million points."""
     figures = {}
+    axes = {name: np.linspace(*ends, 38) for name, ends in WORK.ranges.items()}
     for method in ("rk45", "auto"):
-        axes = {name: np.linspace(*ends, 38) for name, ends in WORK.ranges.items()}
-        for outputs in (WORK.outputs(), {"peak": "peak(I)"}):
-            keys = {"time": {"end": WORK.end}, "solver": {"method": method}, "outputs": outputs}
-            run = partial(sweep.run, study := sweep.Study("seiqrs", grid=axes, **keys), workers=1)
-            label = f"{method}, {len(outputs)} out"
-            with tempfile.TemporaryDirectory(dir=OUT) as folder:
-                works = {
-                    f"{label}: kernel": bare_kernel(study),
-                    f"{label}: sweep.run in memory": run,
-                    f"{label}: sweep.run into Zarr": partial(run, f"{folder}/a", overwrite=True),
-                }
-                figures |= compare(works, rounds=5)
+        keys = {"time": {"end": WORK.end}, "solver": {"method": method}, "outputs": WORK.outputs()}
+        study = sweep.Study("seiqrs", grid=axes, **keys)
+        with _new_stores(study) as stored:
+            works = {
+                f"{method}: kernel": bare_kernel(study),
+                f"{method}: sweep.run in memory": partial(sweep.run, study, workers=1),
+                f"{method}: sweep.run into Zarr": stored,
+            }
+            figures |= compare(works, rounds=7)
     return figures
 
 
+def storing() -> Figures:
+    """A run into Zarr against the same run in memory, each of a second or two."""
+    ages, axes = WORKLOADS["ages"], {x: np.linspace(*ends, 38) for x, ends in WORK.ranges.items()}
+    on_grid = partial(sweep.Study, "seiqrs", grid=axes, time={"end": WORK.end})
+    studies = {
+        "1 output": on_grid(outputs={"peak": "peak(I)"}),
+        "5 outputs": on_grid(outputs=WORK.outputs()),
+        "5 outputs and 4 draws": WORK.study(2_000_000),
+        "ages, 4 outputs by age": ages.study(300_000, {x: f"final({x}[age])" for x in "SEIR"}),
+        "ages, 64 outputs": ages.study(300_000),
+        "peiqhfrd, daily series": WORKLOADS["peiqhfrd"].study(300_000),
+    }
+    figures = {}
+    for label, study in studies.items():
+        with _new_stores(study) as stored:
+            in_memory = partial(sweep.run, study, workers=1)
+            figures |= compare({f"{label}: in memory": in_memory, f"{label}: Zarr": stored}, 7)
+    return figures
+
+
+@contextmanager
+def _new_stores(study: Any) -> Iterator[Callable[[], object]]:
+    """A run that makes a new store each time, so that removing the last one is not timed."""
+    with tempfile.TemporaryDirectory(dir=OUT) as folder:
+        names = (f"{folder}/{number}.zarr" for number in count())
+        yield lambda: sweep.run(study, next(names), workers=1)
+    os.sync()
+
+
 def observers() -> Figures:
-    figures, peaks = {}, {"peak": "peak(I)", "when": "peak_time(I)"}
-    for method in ("auto", "rk45"):
-        figures |= compare(
-            {
-                f"{method}: final state": kernel(WORK.study(POINTS, method=method)),
-                f"{method}: with peak and peak_time": kernel(
-                    WORK.study(POINTS, WORK.outputs() | peaks, method=method)
-                ),
-            }
-        )
+    """The final state alone, and with the peak and peak_time of an expression."""
+    cases = {
+        "auto": ("I", {}),
+        "rk45": ("I", {"method": "rk45"}),
+        "auto, rtol 1e-10": ("I", {"rtol": 1e-10}),
+        "auto, of I / N": ("I / (S + E + I + Q + R)", {}),
+    }
+    figures = {}
+    for label, (x, solver) in cases.items():
+        peaks = WORK.outputs() | {"peak": f"peak({x})", "when": f"peak_time({x})"}
+        works = {
+            f"{label}: final state": kernel(WORK.study(POINTS, **solver)),
+            f"{label}: with peak and peak_time": kernel(WORK.study(POINTS, peaks, **solver)),
+        }
+        figures |= compare(works, rounds=31)
     return figures
 
 
@@ -209,7 +244,7 @@ def start_up() -> Figures:
 
 
 def main() -> None:
-    parts = (lanes, layers, observers, unused_features, stiff_points, arithmetic, start_up)
+    parts = (lanes, layers, storing, observers, unused_features, stiff_points, arithmetic, start_up)
     by_name = {part.__name__: part for part in parts}
     OUT.mkdir(parents=True, exist_ok=True)
     timing.pin(timing.CORES[:1])

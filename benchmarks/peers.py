@@ -7,6 +7,7 @@ import argparse
 import json
 import multiprocessing
 import os
+import shutil
 import tempfile
 import time
 from collections.abc import Callable
@@ -72,8 +73,12 @@ def _points_for(solve: Callable[[Array], Array], work: Workload, each: float, na
     """Enough for one round, in whole batches where the solver has them."""
     if each > ROUND_SECONDS / 256 and not name.startswith(("diffrax", "heyoka", "odesweep")):
         return max(8, int(ROUND_SECONDS / each))
-    each = timing.seconds(partial(solve, work.draw(256))) / 256
-    return 256 * max(1, round(ROUND_SECONDS / each / 256))
+    points = 256
+    # Twice, as a short call is mostly overhead.
+    for _ in range(2):
+        each = timing.seconds(partial(solve, work.draw(points))) / points
+        points = 256 * max(1, round(ROUND_SECONDS / each / 256))
+    return points
 
 
 def _whole_runs(work: Workload, kernel: list[Run], store: Path) -> list[tuple[Run, Any]]:
@@ -83,22 +88,31 @@ def _whole_runs(work: Workload, kernel: list[Run], store: Path) -> list[tuple[Ru
         if 1e-8 < run.error < 1e-4:
             points = int(run.points * WHOLE_RUN_SECONDS / ROUND_SECONDS)
             study = work.study(points, rtol=run.tolerance, atol=run.tolerance * work.small)
-            call = partial(sweep.run, study, store, workers=1, overwrite=True, progress=False)
+            call = partial(sweep.run, study, store, workers=1, progress=False)
+            _remove(store)
             found.append(
                 (Run(WHOLE_RUN, run.tolerance, run.error, timing.seconds(call), points), call)
             )
     return found
 
 
+def _remove(store: Path) -> None:
+    shutil.rmtree(store, ignore_errors=True)
+    os.sync()
+
+
 def measure(work: Workload, scratch: Path) -> list[Run]:
     runs, calls = _prepare(work, reference(work, work.draw(work.checked)))
     kernel = [run for run in runs if run.solver == "odesweep auto"]
-    for run, call in _whole_runs(work, kernel, scratch / "cube.zarr"):
+    works: dict[object, Callable[[], object]] = dict(enumerate(calls))
+    for run, call in _whole_runs(work, kernel, store := scratch / "cube.zarr"):
+        works["untimed", len(runs)] = partial(_remove, store)
+        works[len(runs)] = call
         runs.append(run)
-        calls.append(call)
-    for position, times in timing.interleaved(dict(enumerate(calls)), ROUNDS).items():
-        run = runs[position]
-        run.seconds, run.spread = median(times) / run.points, timing.spread(times)
+    times = timing.interleaved(works, ROUNDS)
+    for position, run in enumerate(runs):
+        run.seconds = median(times[position]) / run.points
+        run.spread = timing.spread(times[position])
     return runs
 
 

@@ -111,19 +111,31 @@ def watch_floor(w: Frame) -> None:
     for m in range(shape.magnified):
         before, after = w.out[m], w.out[shape.magnified + m]
         end_lanes(w, w.accepted & (after < before) & (before < w.floor), LOST)
+    age, suspects, lowest = w.t_new - w.job.start, everywhere(False), splat(1.0)
+    for i in range(shape.dynamic):
+        suspects |= _grows_below_floor(w, i, age)
+        lowest = smaller(abs(w.y_new[i]), lowest)
     # After a cut, `f_new` is not the rate at `y_new`.
-    whole = w.accepted & ~w.cut
-    age, suspects = w.t_new - w.job.start, everywhere(False)
-    for i in range(shape.dynamic):
-        size, new_size = abs(w.y[i]), abs(w.y_new[i])
-        grows = w.f_new[i] * copysign(age, w.y_new[i]) > _FAST_GROWTH * new_size
-        is_suspect = whole & grows & (size < w.floor) & (size > 0.0)
-        suspects |= is_suspect
-        w.y_between[i] = where(is_suspect, 0.5 * w.y_new[i], w.y_new[i])
+    suspects &= w.accepted & ~w.cut
     if any_lane(suspects):
+        for i in range(shape.dynamic):
+            is_suspect = suspects & _grows_below_floor(w, i, age)
+            w.y_between[i] = where(is_suspect, 0.5 * w.y_new[i], w.y_new[i])
         end_lanes(w, _multiplies_itself(w, age), LOST)
+    if any_lane(lowest < TINY):
+        _hold_above_underflow(w)
+
+
+@routine
+def _grows_below_floor(w: Frame, i: int, age: Lanes) -> Mask:
+    grows = w.f_new[i] * copysign(age, w.y_new[i]) > _FAST_GROWTH * abs(w.y_new[i])
+    return grows & (abs(w.y[i]) < w.floor) & (abs(w.y[i]) > 0.0)
+
+
+@routine
+def _hold_above_underflow(w: Frame) -> None:
+    """There a state can still show that it grows."""
     for i in range(shape.dynamic):
-        # Held just above underflow, a state can still show that it grows.
         is_fading = (abs(w.y_new[i]) < TINY) & (abs(w.y[i]) >= TINY)
         # It keeps the side of zero that it has come to, or a switch there would never be crossed.
         side = where(abs(w.y_new[i]) > 0.0, w.y_new[i], w.y[i])

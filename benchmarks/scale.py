@@ -3,7 +3,7 @@
     python -m benchmarks.scale [PART ...] [--shrink FACTOR] [--folder FOLDER]
 
 The work is seiqrs to day 365 over four parameters. With no part named, all of them run; `billion`
-writes about 7 GB. Memory is the peak resident size of a `sweep run` process, as Linux reports it.
+writes 8 GB. Memory is the peak resident size of a `sweep run` process, as Linux reports it.
 """
 
 import argparse

@@ -46,7 +46,7 @@ def _stage(tableau: Tableau, stage: int) -> FrameRoutine:
 def _last_stage(tableau: Tableau) -> FrameRoutine:
     """With the estimates, so that a large model's slopes pass through the cache once for all."""
     slopes, last, has_check = _slopes(tableau), tableau.last, bool(tableau.rough_error)
-    advance, last_weight = weighted(tableau.rows[last], slopes), [*tableau.error, 0.0][last]
+    advance, last_weight = weighted(tableau.rows[last], slopes), tableau.error[last]
     fine, rough = weighted(tableau.error[:last], slopes), weighted(tableau.rough_error, slopes)
 
     @routine

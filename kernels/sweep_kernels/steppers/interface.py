@@ -35,7 +35,7 @@ def _linked(name: str) -> FrameRoutine:
 
 
 attempt = _linked("attempt")  # sets y_new, f_new and error
-build_dense = _linked("build_dense")  # sets `dense` for the step just attempted; may raise error
+build_dense = _linked("build_dense")  # sets `dense` for the step attempted; may increase `error`
 test_stiffness = _linked("test_stiffness")  # ends the lanes that a stiff method should take
 
 

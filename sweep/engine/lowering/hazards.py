@@ -1,6 +1,6 @@
 """What the safeguards watch: the places where a small error in a state has a large effect."""
 
-from sweep.engine.lowering.shapes import Shape, Shapes, summands
+from sweep.engine.lowering.shapes import Shapes, summands
 from sweep.model.calculus import jacobian
 from sweep.model.expr import Expr, call, names, state, total, walk
 
@@ -13,7 +13,7 @@ def levels(gap: Expr, shapes: Shapes) -> list[Expr]:
     # The slopes of anything else, such as a numerical Rt(), would cost more than they tell.
     if any(part.op not in _ARITHMETIC for part in varying):
         return []
-    offset = total(call("abs", x) for x in summands(gap) if shapes.of(x) == Shape.CONSTANT)
+    offset = total(call("abs", x) for x in summands(gap) if shapes.is_constant(x))
     [slopes] = jacobian([gap], [part for part in walk([gap]) if part.op == "state"])
     return [offset / slope for slope in slopes]
 
@@ -24,8 +24,7 @@ def shifted_divisors(roots: list[Expr], shapes: Shapes) -> list[Expr]:
     return [
         divisor
         for divisor in divisors
-        if shapes.of(divisor) != Shape.CONSTANT
-        and Shape.CONSTANT in map(shapes.of, summands(divisor))
+        if not shapes.is_constant(divisor) and any(map(shapes.is_constant, summands(divisor)))
     ]
 
 

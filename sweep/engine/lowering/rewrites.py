@@ -24,8 +24,8 @@ def at_least_zero(x: Expr) -> Expr:
 
 def clipped(roots: Sequence[Expr], nonnegative: Collection[Expr]) -> list[Expr]:
     """Read round-off below zero as zero. A state that is really negative has a status instead."""
-    present = set(walk(roots)).intersection(nonnegative)
-    return substitute(roots, {leaf: at_least_zero(leaf) for leaf in present})
+    leaves = set(nonnegative)
+    return transform(roots, lambda part: at_least_zero(part) if part in leaves else part)
 
 
 def without_clamps(roots: Sequence[Expr], nonnegative: Collection[Expr]) -> list[Expr]:

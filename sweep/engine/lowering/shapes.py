@@ -5,6 +5,7 @@ from enum import IntEnum
 from sweep.model.calculus import derivative
 from sweep.model.expr import TIME, ZERO, Expr, substitute, walk
 
+SUMS = ("add", "sub", "neg")
 WAVES = ("sin", "cos", "tan")
 
 
@@ -67,15 +68,14 @@ def slope_of(line: Expr) -> Expr:
 
 def summands(x: Expr) -> list[Expr]:
     """What is added up or subtracted to make x."""
-    sums = ("add", "sub", "neg")
-    return [part for part in walk([x], lambda part: part.op not in sums) if part.op not in sums]
+    return [part for part in walk([x], lambda part: part.op not in SUMS) if part.op not in SUMS]
 
 
 def _shape_of(part: Expr, args: list[Shape]) -> Shape:
     if not args:
         return {"time": Shape.LINEAR_IN_TIME, "state": Shape.LINEAR}.get(part.op, Shape.CONSTANT)
     is_linear = (
-        part.op in ("add", "sub", "neg")
+        part.op in SUMS
         or (part.op == "mul" and Shape.CONSTANT in args)
         or (part.op == "div" and args[1] == Shape.CONSTANT)
         or (part.op == "select" and args[0] == Shape.CONSTANT)

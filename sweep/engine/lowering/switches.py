@@ -85,7 +85,7 @@ class Switches:
         return transform(roots, lambda part: self._frozen(part, to_the_instant))
 
     def _frozen(self, part: Expr, exact: bool) -> Expr:
-        if not part.args or self._shapes.of(part) == Shape.CONSTANT:
+        if not part.args or self._shapes.is_constant(part):
             return part
         self._mark_features(part)
         a, b = part.args[0], part.args[-1]
@@ -178,7 +178,7 @@ class Switches:
         elif part.op in _SHARPENING or (part.op == "mul" and x is part.args[1]):
             # A pulse or an edge lies where a line in it is zero, or a wave is at a quarter turn.
             for inner in walk(
-                [x], stop=lambda y: self._shapes.is_wave(y) or self._shapes.of(y) != Shape.CURVED
+                [x], stop=lambda y: self._shapes.is_wave(y) or not self._shapes.is_curved(y)
             ):
                 if self._shapes.is_wave(inner):
                     self._floor(inner.args[0] / (math.pi / 2))

@@ -10,6 +10,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from sweep.engine.lowering.layout import Layout, Pace
+from sweep.engine.lowering.shapes import SUMS
 from sweep.engine.lowering.totals import constant_divisors
 from sweep.model.expr import (
     TIME,
@@ -26,8 +27,7 @@ from sweep.model.expr import (
     walk,
 )
 
-_SUMS = ("add", "sub", "neg")
-_LINEAR = (*_SUMS, "state", "time", "select", "lt")
+_LINEAR = (*SUMS, "state", "time", "select", "lt")
 _FUNCTIONS = ("exp", "log", "pow", "sin", "cos", "tanh")
 _HIGHEST_POWER = 4
 _LONGEST_WRITTEN_OUT = 3000
@@ -158,8 +158,8 @@ def _scaled(roots: Sequence[Expr], factor: Expr) -> list[Expr]:
     """With the factor on the rate constants, of which many groups share a few."""
     terms = dependents(roots, lambda part: part.op == "term")
     done: dict[Expr, Expr] = {}
-    for part in walk(roots, stop=lambda part: part.op not in _SUMS):
-        if part.op in _SUMS:
+    for part in walk(roots, stop=lambda part: part.op not in SUMS):
+        if part.op in SUMS:
             done[part] = call(part.op, *(done[arg] for arg in part.args))
         elif part.op == "mul" and part.args[0] not in terms:
             done[part] = part.args[0] * factor * part.args[1]

@@ -83,7 +83,6 @@ class Contents:
         if study._problem.solver.record:
             variables.append(self._flags("solver_method", METHODS))
             variables.append(Variable("solver_steps", "point", self.sizes, dtype="int64"))
-        # Last, because a store writes them in this order and the status marks a chunk as done.
         variables.append(self._flags("status", tuple(code.name.lower() for code in Status)))
         self.variables = {variable.name: variable for variable in variables}
         if "statistic" in self.labels and self._uses("statistic"):

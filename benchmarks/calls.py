@@ -1,4 +1,4 @@
-"""What a small call costs, and what derivatives add, on one core.
+"""What a small call costs, and what derivatives and incidence add, on one core.
 
 `python -m benchmarks.calls` prints the figures.
 """
@@ -82,6 +82,18 @@ def derivatives() -> None:
         compare(works)
 
 
+def incidence() -> None:
+    """A daily series of new infections, as a rate and as daily and weekly counts."""
+    points, time = 20_000, {"end": 365, "step": 1}
+    beta = np.random.default_rng(0).uniform(0.2, 0.6, points)
+    for model in ("sir", "seir"):
+        works = {}
+        for x in ("infection", "incidence(infection)", "incidence(infection, 7)"):
+            study = sweep.Study(model, time=time, outputs={"x": f"series({x})"})
+            works[f"{model}: {x}"] = partial(sweep.compile(study, ["beta"]), beta=beta)
+        compare(works)
+
+
 def small_runs() -> None:
     for points in (1, 16, 128):
         grid, outputs = (
@@ -95,7 +107,7 @@ def small_runs() -> None:
 
 def main() -> None:
     timing.pin(timing.CORES[:1])
-    for part in (compiled_calls, derivatives, small_runs):
+    for part in (compiled_calls, derivatives, incidence, small_runs):
         print(part.__name__, flush=True)
         part()
 

@@ -75,6 +75,7 @@ class Integrator:
         self._columns = ode.columns
         self._saved_count = len(settings.saved)
         self._matrix_size = sizes.rate**2 * self._width * stepper.is_implicit
+        self._increases_size = len(ode.counters) * self._width * len(self._saved)
         self._stack_bytes = _stack_rows(ode, sizes, stepper) * 8 * self._width
         counts = [sizes.finals, sizes.maxima, sizes.maxima, sizes.probes, sizes.gauges]
         self._rows = list(starmap(slice, pairwise(accumulate(counts, initial=3))))
@@ -105,7 +106,8 @@ class Integrator:
         series = np.empty((self._sizes.series, count, self._saved_count))
         stacked = np.empty((self._columns, count + self._width))
         matrix = aligned(self._matrix_size) if self._matrix_size else results
-        arrays = stacked, shared, results, series, matrix, halt
+        increases = np.zeros(self._increases_size) if self._increases_size else results
+        arrays = stacked, shared, results, series, matrix, increases, halt
         run = partial(
             self.recipe.kernel, self._pack(count, *map(address, arrays)), self._stack_bytes
         )
@@ -135,7 +137,7 @@ def _stepper_constants(stepper: Stepper) -> str:
 
 def _shape(ode: Ode, sizes: OdePrograms[int], atol: float | None) -> str:
     reads = OdePrograms(*(program.reads("state") for program in ode.programs))
-    observed = sorted({*reads.maxima, *reads.probes, *reads.series})
+    observed = sorted({*reads.maxima, *reads.probes, *reads.series, *ode.counters})
     is_looped = sizes.next_terms > 0
     longest = max(sizes._replace(taylor=0))
     return Shape.define(
@@ -162,7 +164,7 @@ def _shape(ode: Ode, sizes: OdePrograms[int], atol: float | None) -> str:
         maxima_states=reads.maxima,
         guard_states=reads.guards,
         probe_states=reads.probes,
-        series_states=reads.series,
+        series_states=[i for i in reads.series if i not in ode.counters],
         series_slots=ode.programs.series.reads("slot"),
         watches_floor=not atol,
         has_no_floor=atol == 0,

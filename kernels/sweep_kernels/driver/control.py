@@ -74,12 +74,16 @@ def rough_log2(x: Lanes) -> Lanes:
 
 @routine
 def tolerance(w: Frame, i: int) -> Lanes:
-    atol = w.atol
-    if shape.has_no_floor and i < shape.dynamic:
+    atol, size, is_relative = w.atol, abs(w.y[i]), i < shape.dynamic
+    for m in range(len(shape.counters)):
+        if i == shape.counters[m]:
+            # It starts each step from 0, so its size is that of its increase.
+            size, is_relative = abs(w.f[i]) * w.h, True
+    if shape.has_no_floor and is_relative:
         # No step can leave zero with a small relative error.
-        atol = where(equal(w.y[i], 0.0), atol, TINY)
+        atol = where(equal(size, 0.0), atol, TINY)
     # A step that overflows must not be allowed an infinite error.
-    return fma(w.batch.rtol, smaller(larger(abs(w.y_new[i]), abs(w.y[i])), _HUGE), atol)
+    return fma(w.batch.rtol, smaller(larger(abs(w.y_new[i]), size), _HUGE), atol)
 
 
 @routine

@@ -24,6 +24,7 @@ class Batch(Arguments):
     results: Numbers  # (results, count): see `refill.retire`
     series: Numbers  # (series, count, saved_count)
     matrix: Rows  # (states, states), for a stepper that solves linear systems
+    increases: Numbers  # (counters, width, saved_count + width): see `incidence`
     halt: Flag
     saved: Numbers  # the saved times, then one vector of infinities
     saved_count: int
@@ -58,6 +59,8 @@ class Shape(Constants):
     has_next_terms: bool
     convolutions: IndexList  # in pairs: the rows of a stage whose products each one sums
     probes: IndexList  # the slots that hold the times of the `probes` program's results
+    counters: IndexList  # the totals of which a series reads the recent increase
+    spans: IndexList  # for each, the slot that says over how long a time
     nonnegative: IndexList
     jacobian_entries: IndexList  # where each result of `jacobian` lies in the flattened matrix
     dense_states: IndexList  # the states that anything reads between steps
@@ -171,6 +174,7 @@ class Frame(Locals):
     probed: Rows
     gauged: Rows
     next_saved: Lanes  # the position of the first saved time that is not yet written
+    counted_until: Lanes  # the end of the last step that `incidence` has seen
     last_switch: Lanes
     chatter: Lanes  # the switches in a row that made no headway
     stiff_steps: Lanes

@@ -16,6 +16,7 @@ from sweep_kernels.driver.frame import (
     running,
     shape,
 )
+from sweep_kernels.driver.incidence import count_increases
 from sweep_kernels.driver.maxima import observe_instant, observe_maxima
 from sweep_kernels.driver.observers import (
     observe_gauges,
@@ -84,6 +85,8 @@ def _step(w: Frame) -> None:
     observe_probes(w)
     if shape.gauges:
         observe_gauges(w)
+    if len(shape.counters):
+        count_increases(w)
     if shape.series:
         observe_series(w)
     w.t = where(w.accepted, w.t_new, w.t)

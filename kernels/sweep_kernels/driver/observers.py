@@ -11,6 +11,7 @@ from sweep_kernels.driver.frame import (
     series,
     shape,
 )
+from sweep_kernels.driver.incidence import read_increases
 from sweep_kernels.driver.windows import (
     interpolate,
 )
@@ -79,6 +80,7 @@ def _write_series(w: Frame, lane: int, saved: int, times: Lanes, inside: Mask) -
     for j in range(len(shape.series_slots)):
         slot = shape.series_slots[j]
         w.one_lane[slot] = splat(lane_of(w.slots[slot], lane))
+    read_increases(w, lane, saved)
     series(times, w.y_between, w.one_lane, w.batch.shared, w.out)
     batch, point = w.batch, int(lane_of(w.point, lane))
     # A masked store is slow on some processors, and later steps overwrite the excess.

@@ -63,6 +63,8 @@ class Ode:
     slots: int
     mode_slots: int
     probes: Sequence[int]
+    counters: Sequence[int]
+    spans: Sequence[int]
     nonnegative: Sequence[int]
     jacobian_entries: Sequence[int]
     convolutions: Sequence[int]

@@ -66,6 +66,8 @@ def _prepare(queue: Frame, first: int) -> None:
     for m in range(len(shape.probes)):
         time = queue.slots[shape.probes[m]]
         end_lanes(queue, ~((time >= batch.start) & (time <= batch.end)), _INVALID_INPUT)
+    for m in range(len(shape.spans)):
+        end_lanes(queue, ~(queue.slots[shape.spans[m]] > 0.0), _INVALID_INPUT)
     for e in range(shape.maxima):
         queue.best[e], queue.best_time[e] = splat(-inf), queue.t
     cross_switches(queue, everywhere(True))
@@ -148,6 +150,7 @@ def _reset(w: Frame, lanes: Mask) -> None:
     w.steps = where(lanes, 0.0, w.steps)
     w.last_error = where(lanes, 0.0, w.last_error)
     w.next_saved = where(lanes, 0.0, w.next_saved)
+    w.counted_until = where(lanes, w.batch.start, w.counted_until)
     w.last_switch = where(lanes, w.batch.start, w.last_switch)
     w.chatter = where(lanes, 0.0, w.chatter)
     w.cautious_h = where(lanes, inf, w.cautious_h)

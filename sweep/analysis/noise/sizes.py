@@ -114,7 +114,9 @@ class NoiseSizes:
         if part.op not in VALUES_OF_X:
             return ZERO
         x, *given = part.args
-        time = TIME if extent_of(part) != "scalar" else next(iter(given), number(self._times.end))
+        time = (
+            TIME if extent_of(part) != "scalar" else next(reversed(given), number(self._times.end))
+        )
         # The initial values are exact.
         is_exact = ZERO if any(map(is_computed, walk([time]))) else time <= self._times.start
         return select(is_exact, 0, self._size(x, time))
@@ -130,6 +132,8 @@ class NoiseSizes:
                 divisor = call("abs", args[1])
                 is_watched = ZERO if sizes[1] is ZERO else divisor < self._floor
                 return select(is_watched, 0, sizes[0] / divisor)
+            case "incidence":
+                return sizes[0] * args[1]
             case "log" | "log10":
                 return ZERO
             case "sqrt":

@@ -6,12 +6,15 @@ from typing import TypeVar
 import numpy as np
 
 from sweep.compute.lowering.dynamics import Dynamics
-from sweep.expr.graph import Expr, state
+from sweep.expr.graph import INFINITY, ONE, Expr, select, state, substitute, walk
 from sweep_kernels.integrate import Trajectories
 from sweep_kernels.pointwise import Array
 
 # Takes one output's values from the kernel's results.
 Reading = Callable[[Trajectories], Array]
+# The node INCREASE(total, span) is a state's increase over the last `span`. Only a series can read
+# one, and nothing else may read that state, as the kernel keeps emptying it.
+INCREASE = "increase"
 _Key = TypeVar("_Key", bound=Hashable)
 
 
@@ -25,6 +28,8 @@ class Observers:
         self.series: dict[Expr, int] = {}
         self.maxima: dict[Expr, int] = {}
         self.gauges: dict[Expr, int] = {}
+        # The totals that series read the recent increase of, each with its span.
+        self.counters: dict[Expr, Expr] = {}
 
     def at_end(self, x: Expr) -> Reading:
         row = _row(self.finals, self.dynamics.instantaneous(x))
@@ -35,19 +40,21 @@ class Observers:
         return lambda found: found.probes[row]
 
     def at_saved_times(self, x: Expr) -> Reading:
-        row = _row(self.series, self.dynamics.instantaneous(x))
+        totals = {part: part.args[0] for part in walk([x]) if part.op == INCREASE}
+        self.counters |= {total: part.args[1] for part, total in totals.items()}
+        row = _row(self.series, self.dynamics.instantaneous(*substitute([x], totals)))
         return lambda found: found.series[row]
 
-    def maximum(self, x: Expr) -> Reading:
-        row = self._maximum_row(x)
+    def maximum(self, x: Expr, during: Expr = ONE) -> Reading:
+        row = self._maximum_row(x, during)
         return self._clipped(x, lambda found: found.maxima[row])
 
-    def minimum(self, x: Expr) -> Reading:
-        row = self._maximum_row(-x)
+    def minimum(self, x: Expr, during: Expr = ONE) -> Reading:
+        row = self._maximum_row(-x, during)
         return self._clipped(x, lambda found: 0.0 - found.maxima[row])
 
-    def time_of_maximum(self, x: Expr) -> Reading:
-        row = self._maximum_row(x)
+    def time_of_maximum(self, x: Expr, during: Expr = ONE) -> Reading:
+        row = self._maximum_row(x, during)
         return lambda found: np.where(np.isnan(found.maxima[row]), np.nan, found.maxima_times[row])
 
     def rough_maximum(self, size: Expr) -> Reading:
@@ -69,9 +76,10 @@ class Observers:
         """For how long it held, up to the last switch. The end of the run counts as one."""
         return self.dynamics.transitions.time_while(condition)
 
-    def _maximum_row(self, x: Expr) -> int:
+    def _maximum_row(self, x: Expr, during: Expr) -> int:
         [smooth] = self.dynamics.smooth([x])
-        return _row(self.maxima, smooth)
+        [is_watched] = self.dynamics.switches.freeze([during], to_the_instant=True)
+        return _row(self.maxima, select(is_watched, smooth, -INFINITY))
 
     def _clipped(self, x: Expr, reading: Reading) -> Reading:
         if x not in self.dynamics.nonnegative:

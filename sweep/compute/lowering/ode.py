@@ -86,7 +86,8 @@ class Lowering:
         running = self._running(layout, slopes, taylor)
         probe_times = [time for _, time in self._observers.probes]
         every = (x for roots in running for x in roots)
-        slots = Slots(dynamics, layout, every, probe_times, self._features.longest_steps)
+        spans = list(self._observers.counters.values())
+        slots = Slots(dynamics, layout, every, probe_times + spans, self._features.longest_steps)
         start = slots.start()
         columns = [name for name in names(start, "parameter") if name in dynamics.problem.swept]
         programs = self._programs(layout, running, slots, taylor)._replace(
@@ -99,6 +100,8 @@ class Lowering:
             slots=len(slots.all),
             mode_slots=len(slots.mode),
             probes=[slots.all.index(time) for time in probe_times],
+            counters=[self._states.index(x) for x in self._observers.counters],
+            spans=[slots.all.index(span) for span in spans],
             nonnegative=[self._states.index(x) for x in dynamics.nonnegative],
             jacobian_entries=entries,
             convolutions=taylor.convolutions,

@@ -20,7 +20,7 @@ class Slots:
 
     Args:
         running: Every expression that is evaluated during steps.
-        probe_times: The times that the driver looks up in slots.
+        looked_up: What the driver itself reads in slots, such as the times of probes.
         longest_steps: Limits on the step size, of which the driver gets the smallest.
 
     Attributes:
@@ -34,7 +34,7 @@ class Slots:
         dynamics: Dynamics,
         layout: Layout,
         running: Iterable[Expr],
-        probe_times: Sequence[Expr],
+        looked_up: Sequence[Expr],
         longest_steps: Sequence[Expr],
     ) -> None:
         self._dynamics, self._longest_step = dynamics, smallest_positive([MAX_STEP, *longest_steps])
@@ -47,7 +47,7 @@ class Slots:
         per_point += layout.hoistable(self.transition, Variability.DISCRETE)
         self.all = [
             *(self.mode or (_STOP, _LONGEST_STEP)),
-            *dict.fromkeys([*per_point, *probe_times]),
+            *dict.fromkeys([*per_point, *looked_up]),
         ]
 
     def start(self) -> list[Expr]:

@@ -26,7 +26,6 @@ from sweep.expr.graph import (
     total,
     transform,
 )
-from sweep.model.system import Curve
 
 _ROOTS = ("sqrt", "log", "log10", "pow")
 # The round-off of a sum, as a share of its terms; and of a time that is computed in two ways.
@@ -41,11 +40,21 @@ def just_after(time: Expr) -> Expr:
     return time + call("max", call("abs", time) * _EPSILON, _LEAST_TIME)
 
 
-def on_piece(curve: Curve, piece: Expr) -> Expr:
+def _piece_of(part: Expr) -> Expr:
+    """The piece of its curve that an input is on. Its argument is t, or t minus a lag."""
+    [time] = part.args
+    if time is not TIME:
+        # At the stop for a knot, t - lag may fall short of that knot by round-off.
+        time += _SAME_TIME * (call("abs", TIME) + call("abs", time))
+    return rank(part.value.knots, time)
+
+
+def _on_piece(part: Expr, piece: Expr) -> Expr:
+    curve = part.value
     level = entry(curve.levels, piece)
     if not any(curve.slopes):
         return level
-    return level + entry(curve.slopes, piece) * (TIME - entry(curve.origins, piece))
+    return level + entry(curve.slopes, piece) * (part.args[0] - entry(curve.origins, piece))
 
 
 def instantaneous(root: Expr) -> Expr:
@@ -54,7 +63,7 @@ def instantaneous(root: Expr) -> Expr:
     def rule(part: Expr) -> Expr:
         if part.op != "input":
             return part
-        return on_piece(part.value, rank(part.value.knots, TIME))
+        return _on_piece(part, _piece_of(part))
 
     return transform([root], rule)[0]
 
@@ -106,9 +115,10 @@ class Switches:
             case "mod":
                 return a - b * self._floor(a / b)
             case "input":
-                piece, self.repeats = self._freeze(rank(part.value.knots, TIME)), True
-                self.stops[entry((*part.value.knots, math.inf), piece)] = None
-                return on_piece(part.value, piece)
+                piece, self.repeats = self._freeze(_piece_of(part)), True
+                knot = entry((*part.value.knots, math.inf), piece)
+                self.stops[self._linearities.time_at(a, knot)] = None
+                return _on_piece(part, piece)
             case op if op in _ROOTS and a in self._unfrozen:
                 # Frozen, the max in sqrt(max(x, 0)) would no longer keep the root real.
                 self.has_kinks = True

@@ -59,5 +59,5 @@ def _rewritten(model: SlidingModel, part: Expr) -> Expr:
     if isinstance(part.value, Inner):
         inner = replace(part.value, expression=_rewritten(model, part.value.expression))
         return node(part.op, *part.args, value=inner)
-    arguments = zip(part.args, reduction_of(part).arguments, strict=True)
+    arguments = zip(part.args, reduction_of(part).arguments, strict=False)
     return node(part.op, *(model.rewritten(x, name == "condition") for x, name in arguments))

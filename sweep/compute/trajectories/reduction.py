@@ -13,8 +13,10 @@ class Reduction(NodeType):
     """A node type that reduces a trajectory. Each rule also gets the node's arguments.
 
     Attributes:
-        arguments: Their names, which say how each is read.
+        arguments: Their names, which say how each is read. A node may lack a final window.
         is_value_of_x: Whether the result is a value that its first argument takes.
+        reads_one_time: Whether it reads x at its second argument alone, or else at the end.
+        reads_highest: Whether only the highest values of x decide it.
         observe: Given `Observers`, has the kernel record what the node needs.
         differentiate: Given a `Tangent`, the node's derivative, in terms of other reductions.
     """
@@ -22,6 +24,8 @@ class Reduction(NodeType):
     phase: Phase = Phase.TRAJECTORIES
     arguments: tuple[str, ...] = ("x",)
     is_value_of_x: bool = False
+    reads_one_time: bool = False
+    reads_highest: bool = False
     observe: Callable[..., Reading]
     differentiate: Callable[..., Expr] | None = None
 

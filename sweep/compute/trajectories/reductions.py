@@ -2,18 +2,24 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
-from sweep.compute.functions import Call, OutputFunction
-from sweep.compute.lowering.observers import Reading
+import numpy as np
+
+from sweep.compute.functions import OutputFunction
+from sweep.compute.lowering.observers import Observers, Reading
 from sweep.compute.nodes import Extent
-from sweep.compute.trajectories.cumulative import cumulative
+from sweep.compute.trajectories.arguments import (
+    WINDOW,
+    bind_cumulative,
+    bind_incidence,
+    bind_reduction,
+    during,
+)
 from sweep.compute.trajectories.reduction import Reduction
 from sweep.compute.trajectories.sensitivities import sensitivity, trajectory_stage
 from sweep.compute.trajectories.tangents import Tangent
-from sweep.expr.graph import NAN, ZERO, Expr, call, select, walk
-from sweep.expr.numeric import evaluate
-from sweep.expr.syntax import Syntax
-from sweep.model.conditions import check_condition
+from sweep.expr.graph import NAN, ZERO, Expr, call, number, select
 
 FUNCTIONS: list[OutputFunction] = []
 # A peak at time t is probed at t ± this share of t, to tell a corner or a jump from a smooth peak.
@@ -24,41 +30,6 @@ _SMOOTH = 1e3
 _ROUND_OFF = 1e-12
 
 
-def _condition(use: Call, argument: Syntax) -> Expr:
-    condition = use.running(argument)
-    check_condition(condition, use.problem.system.rates, use.binder.formula)
-    return condition
-
-
-def _time(use: Call, argument: Syntax) -> Expr:
-    time, times = use.fixed(argument), use.problem.times
-    assert times is not None
-    resolved, fixed = use.problem.resolve([time]), use.problem.fixed_values()
-    if all(part in fixed or part.op == "number" for part in walk(resolved) if not part.args):
-        [value] = evaluate(resolved, fixed)
-        if not times.start <= value <= times.end:
-            fix = f"The run goes from {times.start:g} to {times.end:g}."
-            raise use.error(f"the time {value:g} is outside the run", fix, argument)
-    return time
-
-
-# An argument's name says how it is read.
-_ARGUMENTS = {"x": Call.running, "condition": _condition, "time": _time}
-
-
-def _bind(reduction: Reduction, use: Call, *arguments: Syntax) -> Expr:
-    if use.problem.times is None:
-        raise use.error(
-            f"no [time] for {reduction.op}()", "Add a [time] table with an end: end = 365"
-        )
-    if reduction.extent != "scalar" and not use.problem.times.saved:
-        fix = "Add step = 1, or at = [0, 7, 30], to [time]."
-        raise use.error(f"no saved times for {reduction.op}()", fix)
-    return reduction(
-        *(_ARGUMENTS[name](use, x) for name, x in zip(reduction.arguments, arguments, strict=True))
-    )
-
-
 def declare(
     name: str,
     arguments: tuple[str, ...],
@@ -66,15 +37,15 @@ def declare(
     observe: Callable[..., Reading],
     differentiate: Callable[..., Expr] | None = None,
     extent: Extent = "scalar",
-    is_value_of_x: bool = False,
+    **traits: Any,
 ) -> Reduction:
     """Add an output function, and return what makes its nodes.
 
     Args:
-        arguments: Each is one of `_ARGUMENTS`.
+        arguments: Their names say how they are read. A final `WINDOW` is optional.
         observe: See `Reduction`.
         differentiate: See `Reduction`. That of a series gives the derivative at any one time.
-        is_value_of_x: Whether the result is a value that x takes, and means what x means.
+        traits: The flags of `Reduction`.
     """
     reduction = Reduction(
         op=name,
@@ -82,39 +53,61 @@ def declare(
         derivative=sensitivity if differentiate else None,
         extent=extent,
         arguments=arguments,
-        is_value_of_x=is_value_of_x,
         observe=observe,
         differentiate=differentiate,
+        **traits,
     )
-    bind = partial(_bind, reduction)
-    FUNCTIONS.append(OutputFunction(name, arguments, doc, bind, keeps_critical_value=is_value_of_x))
+    forms = {arguments: doc}
+    if arguments[1:] == WINDOW:
+        forms = {arguments[:1]: doc, arguments: f"`{name}` between two times"}
+    bind, keeps = partial(bind_reduction, reduction), reduction.is_value_of_x
+    FUNCTIONS.extend(
+        OutputFunction(name, form, line, bind, keeps_critical_value=keeps)
+        for form, line in forms.items()
+    )
     return reduction
 
 
-def of_peak(d: Tangent, x: Expr) -> tuple[Expr, Expr]:
+def of_peak(d: Tangent, x: Expr, *window: Expr) -> tuple[Expr, Expr]:
     """The derivatives of a peak and of its time. It may lie on a corner or a jump, or at an end."""
-    time, times = PEAK_TIME(x), d.model.times
+    time, height, times = PEAK_TIME(x, *window), PEAK(x, *window), d.model.times
+    first, last = window or map(number, (times.start, times.end))
     gap = _BESIDE_PEAK * call("max", call("abs", time), time - times.start)
-    before, after = call("max", time - gap, times.start), call("min", time + gap, times.end)
+    before, after = call("max", time - gap, first), call("min", time + gap, last)
     change, slope = d.of(x), d.model.time_slope(x)
     # A peak on a switch moves with that switch.
     shift = d.of_switch_since(before, x, change)
     shift = shift if shift is ZERO else AT(shift, after)
+    for edge in window:
+        shift = select(call("eq", time, edge), d.of(edge), shift)
     early, late = (AT(change, t) + AT(slope, t) * shift for t in (before, after))
     curvature = AT(d.model.time_slope(slope), after)
     rise, turn = (call("abs", AT(y, after) - AT(y, before)) for y in (x, slope))
-    is_inside = (time > times.start) & (time < times.end)
-    is_smooth = is_inside & (turn < -_SMOOTH * gap * curvature) & _is_negligible(rise, PEAK(x))
+    is_inside = (time > first) & (time < last)
+    is_smooth = is_inside & (turn < -_SMOOTH * gap * curvature) & _is_negligible(rise, height)
     # A constant x peaks at every time, so its peak moves with the largest derivative of any.
-    is_flat = _is_negligible(PEAK(x) - TROUGH(x), PEAK(x))
+    is_flat = _is_negligible(height - TROUGH(x, *window), height)
     return (
-        select(is_flat, PEAK(change), select(AT(x, before) > AT(x, after), early, late)),
+        select(is_flat, PEAK(change, *window), select(AT(x, before) > AT(x, after), early, late)),
         select(is_flat, NAN, select(is_smooth, -AT(d.of(slope), after) / curvature, shift)),
     )
 
 
 def _is_negligible(difference: Expr, size: Expr) -> Expr:
     return difference <= _ROUND_OFF * call("abs", size)
+
+
+def _time_of_peak(run: Observers, x: Expr, *window: Expr) -> Reading:
+    time = run.time_of_maximum(x, during(*window))
+    if not window:
+        return time
+    # The kernel watches until the first double after the window, to see a jump at its very end.
+    last = run.at_end(window[1])
+    return lambda found: np.minimum(time(found), last(found))
+
+
+def _within(condition: Expr, *window: Expr) -> Expr:
+    return condition & during(*window) if window else condition
 
 
 FINAL: Reduction = declare(
@@ -124,6 +117,7 @@ FINAL: Reduction = declare(
     observe=lambda run, x: run.at_end(x),
     differentiate=lambda d, x: FINAL(d.of(x)),
     is_value_of_x=True,
+    reads_one_time=True,
 )
 AT: Reduction = declare(
     "at",
@@ -132,36 +126,39 @@ AT: Reduction = declare(
     observe=lambda run, x, time: run.at_time(x, time),
     differentiate=lambda d, x, time: AT(d.of(x) + d.model.time_slope(x) * d.of(time), time),
     is_value_of_x=True,
+    reads_one_time=True,
 )
 PEAK: Reduction = declare(
     "peak",
-    ("x",),
+    ("x", *WINDOW),
     "The highest value, the ends and both sides of a jump included",
-    observe=lambda run, x: run.maximum(x),
-    differentiate=lambda d, x: of_peak(d, x)[0],
+    observe=lambda run, x, *window: run.maximum(x, during(*window)),
+    differentiate=lambda d, x, *window: of_peak(d, x, *window)[0],
+    reads_highest=True,
     is_value_of_x=True,
 )
 TROUGH: Reduction = declare(
     "trough",
-    ("x",),
+    ("x", *WINDOW),
     "The lowest value, likewise",
-    observe=lambda run, x: run.minimum(x),
-    differentiate=lambda d, x: -of_peak(d, -x)[0],
+    observe=lambda run, x, *window: run.minimum(x, during(*window)),
+    differentiate=lambda d, x, *window: -of_peak(d, -x, *window)[0],
     is_value_of_x=True,
 )
 PEAK_TIME: Reduction = declare(
     "peak_time",
-    ("x",),
+    ("x", *WINDOW),
     "When the highest value is first reached",
-    observe=lambda run, x: run.time_of_maximum(x),
-    differentiate=lambda d, x: of_peak(d, x)[1],
+    observe=_time_of_peak,
+    differentiate=lambda d, x, *window: of_peak(d, x, *window)[1],
+    reads_highest=True,
 )
 INTEGRAL: Reduction = declare(
     "integral",
-    ("x",),
+    ("x", *WINDOW),
     "∫ x dt, under the same error control as the states",
-    observe=lambda run, x: run.at_end(run.cumulative(x)),
-    differentiate=lambda d, x: FINAL(d.of_cumulative(x)),
+    observe=lambda run, x, *window: run.at_end(run.cumulative(select(during(*window), x, 0))),
+    differentiate=lambda d, x, *window: FINAL(d.of_cumulative(select(during(*window), x, 0))),
 )
 declare(
     "first_time",
@@ -172,10 +169,12 @@ declare(
 )
 declare(
     "time_while",
-    ("condition",),
+    ("condition", *WINDOW),
     "For how long it holds",
-    observe=lambda run, condition: run.at_end(run.time_while(condition)),
-    differentiate=lambda d, condition: FINAL(d.of_cumulative(select(condition, 1, 0))),
+    observe=lambda run, holds, *window: run.at_end(run.time_while(_within(holds, *window))),
+    differentiate=lambda d, holds, *window: FINAL(
+        d.of_cumulative(select(_within(holds, *window), 1, 0))
+    ),
 )
 SERIES: Reduction = declare(
     "series",
@@ -196,12 +195,22 @@ declare(
 )
 
 
-FUNCTIONS.append(
+FUNCTIONS += [
     OutputFunction(
         "cumulative",
         ("x",),
         "Inside any of these: ∫ x dt from the start to now, as in `series(cumulative(infection))`",
-        lambda use, x: cumulative(use.running(x)),
+        bind_cumulative,
         varies_in_time=True,
-    )
-)
+    ),
+    OutputFunction(
+        "incidence",
+        ("x", "span"),
+        "Inside any of these: ∫ x dt over the last `span`, or since the start if that is shorter",
+        bind_incidence,
+        varies_in_time=True,
+    ),
+    OutputFunction(
+        "incidence", ("x",), "`incidence` with a span of 1", bind_incidence, varies_in_time=True
+    ),
+]

@@ -28,8 +28,10 @@ from sweep.compute.stage import (
     rows_of,
 )
 from sweep.compute.trajectories.chatter import WithSliding
+from sweep.compute.trajectories.cumulative import incidences_in
 from sweep.compute.trajectories.differences import DifferenceCheck
 from sweep.compute.trajectories.directions import Directions, Request, placeholder
+from sweep.compute.trajectories.incidence import without_incidences
 from sweep.compute.trajectories.reduction import Reduction, reduction_of
 from sweep.compute.trajectories.sliding import surfaces_of
 from sweep.compute.trajectories.stage import TrajectoryStage
@@ -39,6 +41,7 @@ from sweep.expr.calculus import is_differentiable
 from sweep.expr.graph import (
     INFINITY,
     ONE,
+    ZERO,
     Expr,
     call,
     parameter,
@@ -63,6 +66,9 @@ def sensitivity(derivatives: Derivatives, output: Expr, is_elasticity: bool = Fa
     """The derivative of a reduction. Only a series can be asked for its elasticity."""
     inside = computed_in(output.args)
     [outline] = substitute([output], {x: placeholder(k) for k, x in enumerate(inside)})
+    spans = [part.args[1] for part in incidences_in(output) if extent_of(output) == "series"]
+    if any(change is not ZERO for change in derivatives.of_resolved(spans)):
+        raise NoDerivative("a series of incidence() by its span", "Take it at a time, with at().")
     _check_available(derivatives, outline)
     request = Request(derivatives.name, outline, len(inside), is_elasticity)
     pairs = (x for pair in zip(inside, derivatives.of_resolved(inside), strict=True) for x in pair)
@@ -85,6 +91,7 @@ def _check_available(derivatives: Derivatives, output: Expr) -> None:
     ):
         return
     problem, own = derivatives.problem.freeing(derivatives.name), parameter(derivatives.name)
+    problem, [output] = without_incidences(problem, [output])
     tangent = Tangent(Primal(problem), derivatives.name, {own: ONE})
     try:
         _differentiated(tangent, output)
@@ -111,10 +118,12 @@ class _Sensitivities:
         self._directions = directions = Directions(problem, [nodes[i] for i in self._wanted])
         self._given = Arithmetic(problem, list(directions.given.values()))
         problem = problem.freeing(*directions.given)
-        model, values = Primal(problem), list(nodes)
+        outputs = dict(enumerate(nodes)) | dict(zip(self._wanted, directions.outputs, strict=True))
+        expanded, values = without_incidences(problem, list(outputs.values()))
+        model = Primal(expanded)
         tangents = {x: Tangent(model, x, directions.direction(x)) for x in directions.scales}
-        for (i, request), output in zip(self._wanted.items(), directions.outputs, strict=True):
-            values[i] = self._value(tangents[request.name], request, output)
+        for i, request in self._wanted.items():
+            values[i] = self._value(tangents[request.name], request, values[i])
         larger, has_jumps = with_tangents(model, list(tangents.values()))
         larger = replace(larger, may_slide=False)
         sizes = [_relative_size(tangent) for tangent in tangents.values()]

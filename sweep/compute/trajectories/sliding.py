@@ -18,6 +18,7 @@ from operator import mul
 
 from sweep.compute.lowering.linearity import summands
 from sweep.compute.problem import Problem
+from sweep.compute.trajectories.cumulative import TOTALS
 from sweep.expr.calculus import directional, is_differentiable, jacobian
 from sweep.expr.graph import (
     ONE,
@@ -123,7 +124,7 @@ class _Surface:
         for part in walk(roots):
             for side in () if part in switched else (below, above):
                 side[part] = rebuild(part, [side[arg] for arg in part.args])
-            if part.op == "cumulative":
+            if part.op in TOTALS:
                 # A total so far does not flicker with the switch.
                 truths[part] = rebuild(part, [values[arg] for arg in part.args])
                 below[part] = above[part] = truths[part]

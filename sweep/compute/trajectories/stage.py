@@ -8,7 +8,7 @@ import numpy as np
 
 from sweep.compute.lowering.dynamics import Dynamics
 from sweep.compute.lowering.hazards import amplified_factors, vanishes
-from sweep.compute.lowering.observers import Observers, Reading
+from sweep.compute.lowering.observers import INCREASE, Observers, Reading
 from sweep.compute.lowering.ode import Lowered, Lowering
 from sweep.compute.problem import Problem
 from sweep.compute.stage import (
@@ -23,8 +23,9 @@ from sweep.compute.stage import (
 )
 from sweep.compute.trajectories import methods
 from sweep.compute.trajectories.cumulative import with_totals
+from sweep.compute.trajectories.incidence import without_incidences
 from sweep.compute.trajectories.reduction import reduction_of
-from sweep.expr.graph import Expr, states_in, total
+from sweep.expr.graph import Expr, states_in, substitute, total, walk
 from sweep_kernels.integrate import Integrator, IntegratorSettings, Trajectories
 from sweep_kernels.pointwise import Array
 from sweep_kernels.status import METHODS, Status
@@ -38,14 +39,18 @@ class TrajectoryStage:
 
     def __init__(self, problem: Problem, nodes: Sequence[Expr]) -> None:
         self._problem, self._solver = problem, problem.solver
-        observers = Observers(Dynamics(problem))
-        resolved = with_totals(problem.resolve(nodes), observers.cumulative)
+        larger, plain = without_incidences(problem, problem.resolve(nodes))
+        observers = Observers(Dynamics(larger))
+        resolved = with_totals(plain, lambda part: observers.cumulative(part.args[0]))
         self._readings = [reduction_of(x).observe(observers, *x.args) for x in resolved]
         amplified = [
             x for x, given in zip(resolved, nodes, strict=True) if given in problem.amplified
         ]
         self._sizes = [size for x in amplified for size in _sizes_in(x, observers)]
-        self.lowering = Lowering(observers, resolved)
+        # An increase is as accurate as the states that its rate is made of.
+        increases = (part for part in walk(resolved) if part.op == INCREASE)
+        rates = {part: observers.dynamics.rates[part.args[0]] for part in increases}
+        self.lowering = Lowering(observers, substitute(resolved, rates))
         (self.method, _), *self._fallbacks = methods.attempts(problem, self.lowering)
         self._integrators: dict[tuple[str, float | None], tuple[Integrator, Lowered]] = {}
         self._lock = threading.Lock()

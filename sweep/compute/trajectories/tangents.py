@@ -11,8 +11,9 @@ doi:10.1016/S0168-9274(98)00125-1.
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
+from sweep.compute.lowering.observers import INCREASE
 from sweep.compute.problem import Problem
-from sweep.compute.trajectories.cumulative import with_totals
+from sweep.compute.trajectories.cumulative import cumulative, with_totals
 from sweep.expr.calculus import directional
 from sweep.expr.graph import (
     ONE,
@@ -22,6 +23,7 @@ from sweep.expr.graph import (
     call,
     dependents,
     held,
+    node,
     number,
     parameter,
     select,
@@ -63,11 +65,12 @@ class Primal:
         self._totals: dict[Expr, Expr] = {}
 
     def resolved(self, roots: Iterable[Expr]) -> list[Expr]:
-        return with_totals(transform(self.problem.resolve(roots), _with_floor), self.cumulative)
+        return with_totals(transform(self.problem.resolve(roots), _with_floor), self.total_of)
 
-    def cumulative(self, x: Expr) -> Expr:
-        total = self._totals.setdefault(x, state(f"#total {len(self._totals)}"))
-        self.rates[total] = x
+    def total_of(self, part: Expr) -> Expr:
+        """The state for a node such as cumulative(x)."""
+        total = self._totals.setdefault(part, state(f"#total {len(self._totals)}"))
+        self.rates[total] = part.args[0]
         return total
 
     def time_slope(self, x: Expr, rates: Mapping[Expr, Expr] | None = None) -> Expr:
@@ -102,7 +105,9 @@ class Tangent:
         return self.of_each([x])[0]
 
     def of_each(self, roots: Iterable[Expr]) -> list[Expr]:
-        tangents = {x: self.state_for(x) for x in self.model.rates}
+        roots, tangents = list(roots), {x: self.state_for(x) for x in self.model.rates}
+        for part in (part for part in walk(roots) if part.op == INCREASE):
+            tangents[part] = node(INCREASE, tangents[part.args[0]], part.args[1])
         return directional(roots, {**self._direction, **tangents})
 
     def of_rates(self) -> list[Expr]:
@@ -115,7 +120,7 @@ class Tangent:
 
     def of_cumulative(self, x: Expr) -> Expr:
         """The derivative of the integral of x up to now."""
-        return self.state_for(self.model.cumulative(x))
+        return self.state_for(self.model.total_of(cumulative(x)))
 
     def of_first_time(self, condition: Expr) -> Expr:
         """The derivative of the time at which it first held, once it has."""

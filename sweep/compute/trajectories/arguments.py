@@ -1,0 +1,100 @@
+"""Read and check the arguments of the reductions, and of the totals inside them."""
+
+from sweep.compute.checks import checked, require
+from sweep.compute.functions import Call
+from sweep.compute.nodes import is_computed
+from sweep.compute.trajectories.cumulative import TOTALS, cumulative, incidence, incidences_in
+from sweep.compute.trajectories.reduction import Reduction
+from sweep.expr.graph import ONE, TIME, Expr, select, substitute, walk
+from sweep.expr.idioms import all_of
+from sweep.expr.numeric import evaluate
+from sweep.expr.syntax import Syntax
+from sweep.model.conditions import check_condition
+from sweep_kernels.status import Status
+
+WINDOW = ("from", "to")
+
+
+def during(*window: Expr) -> Expr:
+    """The condition that t lies in the window, if there is one."""
+    return (window[0] <= TIME) & (window[1] >= TIME) if window else ONE
+
+
+def bind_reduction(reduction: Reduction, use: Call, *arguments: Syntax) -> Expr:
+    """What is known to be out of range is an error now; the rest gets a status at its point."""
+    if (times := use.problem.times) is None:
+        raise use.error(
+            f"no [time] for {reduction.op}()", "Add a [time] table with an end: end = 365"
+        )
+    if reduction.extent != "scalar" and not times.saved:
+        fix = "Add step = 1, or at = [0, 7, 30], to [time]."
+        raise use.error(f"no saved times for {reduction.op}()", fix)
+    kinds = zip(reduction.arguments, arguments, strict=False)
+    x, *rest = (_ARGUMENTS[kind](use, argument) for kind, argument in kinds)
+    if reduction.extent != "scalar":
+        return reduction(x, *rest)
+    needs = [part.args[1] > 0 for part in incidences_in(x)]
+    if rest and reduction.arguments[1:] == WINDOW:
+        low, high = rest
+        if _known_value(use, low < high) == 0:
+            raise use.error("an empty window", "Give the earlier time first.", arguments[2])
+        needs += [low >= times.start, low < high, high <= times.end]
+        x = _counted_since(x, low)
+    return checked(reduction(x, *rest), require(all_of(needs), Status.INVALID_INPUT))
+
+
+def bind_cumulative(use: Call, argument: Syntax) -> Expr:
+    x = use.running(argument)
+    if _holds(x, "incidence"):
+        raise use.error("incidence() inside cumulative()", "Leave out the inner one.", argument)
+    return cumulative(x)
+
+
+def bind_incidence(use: Call, argument: Syntax, length: Syntax | None = None) -> Expr:
+    x, span = use.running(argument), use.fixed(length) if length else ONE
+    if _holds(x, *TOTALS):
+        fix = "Give it the rate that it should add up, as in incidence(infection, 7)."
+        raise use.error("a running total inside incidence()", fix, argument)
+    if _known_value(use, span > 0) == 0:
+        raise use.error("a span that is not positive", "Weekly counts have the span 7.", length)
+    return incidence(x, span)
+
+
+def _holds(x: Expr, *ops: str) -> bool:
+    return any(part.op in ops for part in walk([x], stop=is_computed))
+
+
+def _counted_since(x: Expr, time: Expr) -> Expr:
+    """The same from this time on, but with no earlier wave in its incidences to leave errors."""
+    later = {
+        part: incidence(select(time - part.args[1] < TIME, part.args[0], 0), part.args[1])
+        for part in incidences_in(x)
+    }
+    return substitute([x], later)[0]
+
+
+def _known_value(use: Call, x: Expr) -> float | None:
+    """None unless it is the same at every point."""
+    resolved, fixed = use.problem.resolve([x]), use.problem.fixed_values()
+    if all(part in fixed or part.op == "number" for part in walk(resolved) if not part.args):
+        return float(evaluate(resolved, fixed)[0])
+    return None
+
+
+def _condition(use: Call, argument: Syntax) -> Expr:
+    condition = use.running(argument)
+    check_condition(condition, use.problem.system.rates, use.binder.formula)
+    return condition
+
+
+def _time(use: Call, argument: Syntax) -> Expr:
+    time, times = use.fixed(argument), use.problem.times
+    assert times is not None
+    if (value := _known_value(use, time)) is not None and not times.start <= value <= times.end:
+        fix = f"The run goes from {times.start:g} to {times.end:g}."
+        raise use.error(f"the time {value:g} is outside the run", fix, argument)
+    return time
+
+
+# An argument's name says how it is read.
+_ARGUMENTS = {"x": Call.running, "condition": _condition, "time": _time, "from": _time, "to": _time}

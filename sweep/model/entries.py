@@ -1,6 +1,6 @@
 """Tables of entries such as [model.parameters], spread over the members of their groups."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +13,9 @@ from sweep.files.tables.options import ArrayFile
 from sweep.files.validation import HeadedRows, as_term, validate
 from sweep.model.binding import Formula
 from sweep.model.groups import MAX_MEMBERS, Groups, Indices, Pattern, base_name, index_advice
+
+# From an entry, its place and its role to its formula.
+Reader = Callable[[Any, Where, str], Formula]
 
 
 def inline_files(entries: Mapping[str, Any], groups: Groups, where: Where) -> dict[str, Any]:
@@ -75,7 +78,11 @@ def _nested(value: Any, over: Sequence[str], groups: Groups, where: Where) -> An
 
 
 def formulas(
-    entries: Mapping[str, Any], where: Where, role: str, outer: Indices | None = None
+    entries: Mapping[str, Any],
+    where: Where,
+    role: str,
+    outer: Indices | None = None,
+    read: Reader = Formula.of,
 ) -> dict[str, Formula]:
     """A formula for each member. A key that names more labels overrides one that names fewer."""
     outer = outer or Indices()
@@ -87,7 +94,7 @@ def formulas(
     owners: dict[str, str] = {}
     for key in sorted(patterns, key=lambda key: -len(patterns[key].loops)):
         pattern = patterns[key]
-        spread = _spread(entries[key], pattern, outer, where / key, f"{role} {key}")
+        spread = _spread(entries[key], pattern, outer, where / key, f"{role} {key}", read)
         for member, formula in spread.items():
             if member in owners and len(patterns[owners[member]].loops) == len(pattern.loops):
                 if _is_settled(member, pattern, patterns.values()):
@@ -107,16 +114,16 @@ def _is_settled(member: str, tied: Pattern, patterns: Iterable[Pattern]) -> bool
 
 
 def _spread(
-    value: Any, pattern: Pattern, outer: Indices, where: Where, role: str
+    value: Any, pattern: Pattern, outer: Indices, where: Where, role: str, read: Reader
 ) -> dict[str, Formula]:
     """The formula of each member of one key, with the key's indices bound to that member."""
     members = pattern.members()
     if isinstance(value, list):
         for _ in pattern.loops[1:]:
             value = [item for row in value for item in row]
-        written = [Formula.of(item, where, role) for item in value]
+        written = [read(item, where, role) for item in value]
     else:
-        written = [Formula.of(value, where, role)] * len(members)
+        written = [read(value, where, role)] * len(members)
         replace(written[0], indices=outer).check_size(len(members))
     # Inside an event for each member, a key's index is that member.
     fixed = {index: at for index, at in outer.bound.items() if index in dict(pattern.loops)}

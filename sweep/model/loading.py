@@ -50,8 +50,10 @@ class CheckedModel:
 
     def as_html(self) -> str:
         keys = self.keys()
-        equations = {f"d {key} / dt": value for key, value in keys["equations"].items()}
-        return as_html(f"Model {keys.pop('name', '')}".strip(), keys | {"equations": equations})
+        equations = {f"d {key} / dt": value for key, value in keys.get("equations", {}).items()}
+        keys.pop("sbml", None)
+        keys |= {"equations": equations} if equations else {}
+        return as_html(f"Model {keys.pop('name', '')}".strip(), keys)
 
 
 class ModelHandle:

@@ -24,6 +24,8 @@ class Model(ModelHandle):
             The other arguments add to its tables and events, and replace its other keys. Without
             `equations`, a dict here is taken as the equations.
         equations: Each state's rate of change, by state. Time is `t`.
+        flows: Instead of equations, or beside them for other states: by name, text such as
+            "S -> I: beta * S * I / N". Each name is also a definition, of that rate.
         parameters: Each parameter's default, which may be an expression of other parameters.
         initial: Each state's value at the start; 0 if it is left out.
         definitions: Named expressions, for use in equations and outputs.
@@ -62,6 +64,7 @@ class Model(ModelHandle):
         base: Model | Mapping[str, Any] | str | os.PathLike[str] | None = None,
         *,
         equations: Mapping[str, Any] | None = None,
+        flows: Mapping[str, Any] | None = None,
         parameters: Mapping[str, Any] | None = None,
         initial: Mapping[str, Any] | None = None,
         definitions: Mapping[str, Any] | None = None,
@@ -147,7 +150,7 @@ class Model(ModelHandle):
 
     @property
     def states(self) -> tuple[str, ...]:
-        """The states, in the order of the equations.
+        """The states, in the order of the flows and then the equations.
 
         Returns:
             Their names, with one for each member of a group.

@@ -43,12 +43,28 @@ class EventSection(Section):
     values_at_trigger: bool = False
 
 
+class ReactionSection(Section):
+    """Its rate is the definition of the same name."""
+
+    takes: dict[str, TextOrNumber] = {}
+    gives: dict[str, TextOrNumber] = {}
+    reversible: bool = False
+
+
+class SbmlSection(Section):
+    """The reactions behind the equations of an imported model. They shape no ODE's solution."""
+
+    reactions: dict[str, ReactionSection] = {}
+    volumes: dict[str, str] = {}
+
+
 class ModelSection(Section):
     name: str = ""
     description: str = ""
     source: str = ""
     groups: dict[str, Annotated[Any, PlainValidator(_members)]] = {}
-    equations: dict[str, Entry]
+    equations: dict[str, Entry] = {}
+    flows: dict[str, Entry] = {}
     definitions: dict[str, Entry] = {}
     parameters: dict[str, Entry] = {}
     initial: dict[str, Entry] = {}
@@ -58,3 +74,4 @@ class ModelSection(Section):
     disease_free: dict[str, Entry] | None = None
     inputs: dict[str, dict[str, Any]] = {}
     events: list[EventSection] = []
+    sbml: SbmlSection = SbmlSection()

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sweep.expr.graph import Expr
+from sweep.expr.graph import ZERO, Expr, is_zero
 from sweep.files.source import Where
 
 
@@ -65,6 +65,32 @@ class Event:
     values_at_trigger: bool = False
 
 
+@dataclass(frozen=True)
+class Flow:
+    """Events that move members between states.
+
+    Attributes:
+        name: The definition that is its rate. An inferred flow may have none, and then "".
+        takes: How many members of each state one event takes; empty for an inflow.
+        gives: Likewise; empty for an outflow.
+        rate: The events in a unit of time.
+        is_reversible: Whether an SBML file says that the rate may be the net of two directions.
+    """
+
+    name: str
+    takes: Mapping[str, Expr]
+    gives: Mapping[str, Expr]
+    rate: Expr
+    is_reversible: bool = False
+
+    @property
+    def changes(self) -> dict[str, Expr]:
+        """The net effect of one event, on the states that it changes."""
+        states = {**self.takes, **self.gives}
+        net = {x: self.gives.get(x, ZERO) - self.takes.get(x, ZERO) for x in states}
+        return {x: change for x, change in net.items() if not is_zero(change)}
+
+
 @dataclass(frozen=True, eq=False)
 class System:
     """Definitions are already written out in every expression.
@@ -74,6 +100,8 @@ class System:
         initial: Every state's initial value, of parameters.
         parameters: Defaults: numbers, or expressions of other parameters.
         definitions: Named expressions and inputs, for use in outputs.
+        flows: Those that the model declares, which `rates` include. See `inference.flows_of`.
+        volumes: For each state that is a concentration, the members in one unit of it.
         held: The parameters that events set.
         infected: The states that the model lists so; only `sweep.epidemic` interprets them.
         annotations: The tables of expressions by state that shape no trajectory, by their key.
@@ -92,6 +120,8 @@ class System:
     annotations: Mapping[str, Mapping[str, Expr]] = field(default_factory=dict)
     groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     where: Where = field(default_factory=Where)
+    flows: tuple[Flow, ...] = ()
+    volumes: Mapping[str, Expr] = field(default_factory=dict)
 
     @property
     def states(self) -> tuple[str, ...]:

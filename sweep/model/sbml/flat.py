@@ -1,7 +1,8 @@
 """An SBML model as plain equations and events, and those as the keys of [model]."""
 
 import math
-from collections.abc import Collection
+import re
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
@@ -10,6 +11,7 @@ from sweep.expr.graph import TIME, ZERO, Expr, names, node, substitute, transfor
 from sweep.expr.writing import Names, Writer, named
 from sweep.model.sbml.document import Unsupported
 from sweep.model.sbml.events import SbmlEvent, check_order
+from sweep.model.system import Flow
 
 
 @dataclass
@@ -21,6 +23,8 @@ class FlatModel:
     equations: dict[str, Expr] = field(default_factory=dict)
     definitions: dict[str, Expr] = field(default_factory=dict)
     starts: dict[str, Expr | None] = field(default_factory=dict)
+    reactions: list[Flow] = field(default_factory=list)
+    volumes: dict[str, Expr] = field(default_factory=dict)
 
     def to_keys(self, supplied: Collection[str]) -> dict[str, Any]:
         starts = self._known_starts(supplied)
@@ -40,7 +44,28 @@ class FlatModel:
             | ({"priority": writer.text(event.priority)} if event.priority else {})
             for event in self.events
         ]
-        return keys
+        return keys | {"sbml": self._reaction_keys()}
+
+    def _reaction_keys(self) -> dict[str, Any]:
+        """These add no definition, so the other keys are the same with and without them."""
+
+        def texts(entries: Mapping[str, Expr]) -> dict[str, str]:
+            writer = Writer(entries.values(), Names(self.names.taken))
+            written = {name: writer.text(value) for name, value in entries.items()}
+            for part, text in reversed(writer.parts.items()):
+                spelt = re.compile(rf"\b{part}\b")
+                written = {name: spelt.sub(f"({text})", x) for name, x in written.items()}
+            return written
+
+        reactions = {
+            flow.name: {
+                "takes": texts(flow.takes),
+                "gives": texts(flow.gives),
+                "reversible": flow.is_reversible,
+            }
+            for flow in self.reactions
+        }
+        return {"reactions": reactions, "volumes": texts(self.volumes)} if reactions else {}
 
     def _tables(
         self, starts: dict[str, Expr], meanings: dict[Expr, Expr], set_later: Collection[str]

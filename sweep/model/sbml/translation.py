@@ -1,7 +1,8 @@
 """An SBML model to states, parameters and definitions. Each id keeps its meaning in SBML's math."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 from sweep.expr.calculus import directional
@@ -11,6 +12,7 @@ from sweep.model.sbml.document import Unsupported
 from sweep.model.sbml.events import SbmlEvent, read_events
 from sweep.model.sbml.flat import FlatModel
 from sweep.model.sbml.mathml import MathReader
+from sweep.model.system import Flow
 
 # More nested rates than this for each name can only come from a circle.
 _MOST_DERIVATIVES = 10
@@ -25,6 +27,9 @@ class Translation:
         # For a concentration in a changing compartment: the amount behind it, and the size.
         self.amounts: dict[str, tuple[str, Expr]] = {}
         self.slopes: dict[str, str] = {}
+        self._by_species: list[Flow] = []
+        # For each species that reactions change: its state, and its conversion factor.
+        self._changed: dict[str, tuple[str, Expr]] = {}
 
         self.math = MathReader(model, {name: named(name) for name in ids}, self._rate_of)
         self.flat.events = read_events(model, self.math)
@@ -54,6 +59,7 @@ class Translation:
         model, flows = self.model, self._reactions()
         for species in model.getListOfSpecies():
             self._species(species, flows.pop(species.getId(), []))
+        self._keep_reactions()
         for name in flows:
             raise Unsupported(f"a reaction names the species '{name}', which is not defined")
         for item in model.getListOfParameters():
@@ -79,11 +85,28 @@ class Translation:
         for reaction in self.model.getListOfReactions():
             name = reaction.getId() or self.flat.names.fresh("reaction")
             self.flat.definitions[name] = self._kinetic_law(reaction, name)
+            takes, gives = (
+                defaultdict[str, Expr](lambda: ZERO),
+                defaultdict[str, Expr](lambda: ZERO),
+            )
             for sign, reference in _references(reaction):
-                flows[reference.getSpecies()].append(
-                    (sign, self._stoichiometry(reference) * named(name))
-                )
+                count = self._stoichiometry(reference)
+                flows[reference.getSpecies()].append((sign, count * named(name)))
+                (gives if sign > 0 else takes)[reference.getSpecies()] += count
+            self._by_species.append(Flow(name, takes, gives, named(name), reaction.getReversible()))
         return flows
+
+    def _keep_reactions(self) -> None:
+        """The reactions as flows between states, without the species that they cannot change."""
+
+        def of_states(side: Mapping[str, Expr]) -> dict[str, Expr]:
+            changed = ((self._changed[x], n) for x, n in side.items() if x in self._changed)
+            return {state: factor * count for (state, factor), count in changed}
+
+        self.flat.reactions = [
+            replace(flow, takes=of_states(flow.takes), gives=of_states(flow.gives))
+            for flow in self._by_species
+        ]
 
     def _kinetic_law(self, reaction: Any, name: str) -> Expr:
         law = reaction.getKineticLaw()
@@ -124,11 +147,15 @@ class Translation:
         has_rule = name in self.assigned or name in self.rated
         if is_free and flows and has_rule:
             raise Unsupported(f"the species '{name}' is changed by both a rule and a reaction")
-        gain = self._net_gain(species, flows) if is_free and not has_rule else None
+        factor = species.getConversionFactor() or self.model.getConversionFactor()
+        factor = named(factor) if factor else ONE
+        gain = factor * _net_gain(flows) if is_free and not has_rule else None
         if is_amount or place.getId() not in self.changing or name in self.assigned:
             self._quantity(name, start)
             if gain is not None:
                 self.flat.equations[name] = gain if is_amount else gain / size
+                self._changed[name] = name, factor
+                self.flat.volumes |= {} if is_amount else {name: size}
             return
 
         # When the size changes it is the amount that stays, so that is what is integrated.
@@ -140,17 +167,12 @@ class Translation:
         else:
             start = self.initial.get(name, start)
             self.flat.starts[amount] = start and start * size
+        if gain is not None:
+            self._changed[name] = amount, factor
         if name in self.rated:
             gain = self.rated[name] * size + named(name) * self._rate_of(size)
         if gain is not None:
             self.flat.equations[amount] = gain
-
-    def _net_gain(self, species: Any, flows: list[tuple[int, Expr]]) -> Expr:
-        gain = ZERO
-        for sign, flow in flows:
-            gain = gain + flow if sign > 0 else gain - flow
-        factor = species.getConversionFactor() or self.model.getConversionFactor()
-        return named(factor) * gain if factor else gain
 
     def _set_amounts(self, event: SbmlEvent) -> None:
         for name in [name for name in event.assignments if name in self.amounts]:
@@ -180,6 +202,13 @@ class Translation:
                     leaves = {p: self._rate_of(p) for p in walk([value]) if p.op == "name"}
                     [slope] = directional([value], leaves | {TIME: ONE})
                 self.flat.definitions[self.slopes[name]] = slope
+
+
+def _net_gain(flows: list[tuple[int, Expr]]) -> Expr:
+    gain = ZERO
+    for sign, flow in flows:
+        gain = gain + flow if sign > 0 else gain - flow
+    return gain
 
 
 def _ids(model: Any) -> list[str]:

@@ -1,0 +1,205 @@
+"""A model's flows: those that it declares, or else those that its equations leave no doubt about.
+
+Equations give net rates, and many sets of flows have the same net rates but different noise. So a
+term becomes a flow only if it has one reading, and is reported as unexplained otherwise.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from sweep.expr.graph import ONE, ZERO, Expr, names, state, states_in, total
+from sweep.expr.identities import vanish_identically
+from sweep.expr.terms import (
+    Expansion,
+    Factors,
+    Polynomial,
+    Term,
+    added,
+    as_term,
+    is_reciprocal,
+    signed_sum,
+)
+from sweep.model.flows import implied_rates
+from sweep.model.system import Flow, System
+
+
+@dataclass(frozen=True)
+class FlowAccount:
+    """The flows of a model, and what they leave over.
+
+    Attributes:
+        unexplained: By state, the part of its equation that no flow accounts for.
+        is_inferred: Whether the flows were read from equations.
+    """
+
+    flows: tuple[Flow, ...]
+    unexplained: Mapping[str, Expr]
+    is_inferred: bool
+
+
+def flows_of(system: System) -> FlowAccount:
+    if not system.flows:
+        return _inferred(system)
+    implied = implied_rates(system.flows)
+    gaps = {
+        name: rate - implied.get(name, ZERO) / system.volumes.get(name, ONE)
+        for name, rate in system.rates.items()
+    }
+    agree = vanish_identically(list(gaps.values()))
+    left = {name: gap for (name, gap), same in zip(gaps.items(), agree, strict=True) if not same}
+    return FlowAccount(system.flows, left, is_inferred=False)
+
+
+@dataclass(frozen=True, eq=False)
+class _Entry:
+    """All that one state gains, or all that it loses, with the same factors.
+
+    `size` is the sum of the terms' coefficients without their sign, multiplied out.
+    """
+
+    state: str
+    is_gain: bool
+    terms: Sequence[Term]
+    size: Polynomial
+
+    @property
+    def factors(self) -> Factors:
+        return self.terms[0].factors
+
+    @property
+    def rate(self) -> Expr:
+        return total(replace(term, sign=1).value for term in self.terms)
+
+    @property
+    def has_own_state(self) -> bool:
+        above = (factor for factor in self.factors if not is_reciprocal(factor))
+        return any(state(self.state) in states_in(factor) for factor in above)
+
+
+# Where members come from and where they go, with None for outside the model; and at what rate.
+_Transfer = tuple[str | None, str | None, Expr]
+
+
+def _inferred(system: System) -> FlowAccount:
+    expansion = Expansion()
+    by_factors = _entries(system, expansion)
+    rates: dict[tuple[str | None, str | None], Expr] = {}
+    doubts: dict[str, list[Expr]] = {}
+    for alike in by_factors.values():
+        for linked in _linked(alike):
+            transfers = _transfers(linked)
+            is_inflow = all(entry.is_gain for entry in linked)
+            if transfers is None or (is_inflow and _is_doubtful(linked, by_factors, expansion)):
+                for entry in linked:
+                    doubts.setdefault(entry.state, []).extend(term.value for term in entry.terms)
+                continue
+            for source, target, rate in transfers:
+                rates[source, target] = rates.get((source, target), ZERO) + rate
+    flows = [
+        Flow("", {source: ONE} if source else {}, {target: ONE} if target else {}, rate)
+        for (source, target), rate in rates.items()
+    ]
+    unexplained = {name: signed_sum(doubts[name]) for name in system.rates if name in doubts}
+    return FlowAccount(tuple(_named(flows, system.definitions)), unexplained, is_inferred=True)
+
+
+def _entries(system: System, expansion: Expansion) -> dict[Factors, list[_Entry]]:
+    found: dict[Factors, list[_Entry]] = {}
+    for name, rate in system.rates.items():
+        sorted_terms: dict[tuple[Factors, bool], list[Term]] = {}
+        for term in expansion.terms(rate):
+            sorted_terms.setdefault((term.factors, term.sign > 0), []).append(term)
+        for (factors, is_gain), terms in sorted_terms.items():
+            if size := added(expansion.monomials(replace(term, sign=1)) for term in terms):
+                found.setdefault(factors, []).append(_Entry(name, is_gain, terms, size))
+    return found
+
+
+def _linked(entries: Sequence[_Entry]) -> list[list[_Entry]]:
+    """The entries in sets that share monomials, such as k, p k and (1 - p) k."""
+    sets: list[list[_Entry]] = []
+    for entry in entries:
+        near = [x for x in sets if any(entry.size.keys() & other.size.keys() for other in x)]
+        sets = [x for x in sets if x not in near] + [[*(y for x in near for y in x), entry]]
+    return sets
+
+
+def _transfers(linked: Sequence[_Entry]) -> list[_Transfer] | None:
+    """The one way to read linked entries, or None.
+
+    What one state loses must be shared out among the others, and the rest leaves the model.
+    """
+    gains = [entry for entry in linked if entry.is_gain]
+    losses = [entry for entry in linked if not entry.is_gain]
+    if not losses:
+        return [(None, gain.state, gain.rate) for gain in gains]
+    loss = losses[0]
+    if len(losses) > 1 or any(gain.state == loss.state for gain in gains):
+        return None
+    rest = added([loss.size, *({m: -weight for m, weight in x.size.items()} for x in gains)])
+    # A loss of 2 k beside a gain of k may be one event that takes two, or two kinds of event.
+    if any(m in loss.size and m in gain.size for m in rest for gain in gains):
+        return None
+    transfers: list[_Transfer] = [(loss.state, gain.state, gain.rate) for gain in gains]
+    if not rest:
+        return transfers
+    if _is_net(rest) or not loss.has_own_state:
+        return None
+    like = Term(1, total(term.coefficient for x in linked for term in x.terms), loss.factors)
+    left = signed_sum(as_term(monomial, weight, like).value for monomial, weight in rest.items())
+    return [*transfers, (loss.state, None, left if gains else loss.rate)]
+
+
+def _is_doubtful(
+    gains: Sequence[_Entry], by_factors: Mapping[Factors, Sequence[_Entry]], expansion: Expansion
+) -> bool:
+    """Whether gains that no state loses could be other than separate arrivals, one at a time."""
+    factors, sizes = gains[0].factors, [frozenset(gain.size.items()) for gain in gains]
+    if len(set(sizes)) < len(sizes) or any(_is_net(gain.size) for gain in gains):
+        return True
+    if not expansion.pools.isdisjoint(factors):  # r X (1 - X / K) is births less deaths.
+        return True
+    losses = [entry for entry in by_factors[factors] if not entry.is_gain]
+    # The gain may come with the loss: as a burst of n k I with deaths k I, or when two meet.
+    is_multiple = any(
+        a <= b for loss in losses for a in loss.size for gain in gains for b in gain.size
+    )
+    is_meeting = sum(not is_reciprocal(factor) for factor in factors) > 1
+    if is_multiple or (is_meeting and losses):
+        return True
+    # Growth at r X, with no deaths written beside it, may be births less deaths.
+    return any(
+        gain.has_own_state
+        and not any(
+            x.state == gain.state and not x.is_gain
+            for x in by_factors.get((state(gain.state),), ())
+        )
+        for gain in gains
+    )
+
+
+def _is_net(size: Polynomial) -> bool:
+    """Whether it is a difference of rates, as b - d is; (1 - p) k is a share of one rate."""
+    positive = [monomial for monomial, weight in size.items() if weight > 0]
+    negative = (monomial for monomial, weight in size.items() if weight < 0)
+    return not all(any(whole <= part for whole in positive) for part in negative)
+
+
+def _named(flows: Sequence[Flow], definitions: Mapping[str, Expr]) -> Iterator[Flow]:
+    """A flow takes the name of a definition that equals its rate, and that of no other flow."""
+    by_leaves: dict[frozenset[str], list[int]] = {}
+    for position, flow in enumerate(flows):
+        by_leaves.setdefault(_leaves(flow.rate), []).append(position)
+    found: dict[int, str] = {}
+    for name, value in definitions.items():
+        near = by_leaves.get(_leaves(value), [])
+        agree = vanish_identically([value - flows[position].rate for position in near])
+        if agree.count(True) == 1:
+            found.setdefault(near[agree.index(True)], name)
+    for position, flow in enumerate(flows):
+        name = found.get(position, "")
+        yield replace(flow, name=name, rate=definitions[name]) if name else flow
+
+
+def _leaves(root: Expr) -> frozenset[str]:
+    return frozenset(names([root], "state", "parameter", "held"))

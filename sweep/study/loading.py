@@ -65,7 +65,9 @@ class CheckedStudy:
             exclude_defaults=True, exclude={"model", "infected", "sample"}
         )
         sample = {"sample": self.space.design.keys()} if self.space.design else {}
-        return {"model": self.model.keys(), **keys, **sample}
+        # Stores of imported models were written, and are compared, without their reactions.
+        model = {key: value for key, value in self.model.keys().items() if key != "sbml"}
+        return {"model": model, **keys, **sample}
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Nodes are equal only if identical, so expressions are built anew and never copied.
@@ -170,8 +172,8 @@ def load_study(
         keys, where = dict(given), Where()
     else:
         raise StudyError(f"expected a Study or the path of a study file, not {given!r:.60}")
-    if "equations" in keys and "model" not in keys:
-        raise (where / "equations").error(
+    for key in sorted({"equations", "flows"} & keys.keys()) if "model" not in keys else ():
+        raise (where / key).error(
             "this is a model, not a study", 'Name it in a study: model = "<this file>"'
         )
     if settings and isinstance(fixed := keys.get("parameters", {}), Mapping):

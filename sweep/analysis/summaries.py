@@ -9,7 +9,7 @@ import xarray as xr
 
 from sweep.analysis.samples import tiles
 from sweep.analysis.samples.design import design_of, wrong_design
-from sweep.analysis.samples.gaps import missing_values_error
+from sweep.analysis.samples.gaps import count_without_value, missing_values_error
 from sweep.analysis.samples.intervals import check_confidence, t_critical, wilson
 from sweep.analysis.samples.noise import NoiseTally, blanked
 from sweep.analysis.samples.quantiles import quantiles_in_memory, streamed_quantiles
@@ -19,7 +19,7 @@ from sweep.analysis.samples.sums import GroupBlock, Sums, TileReader
 from sweep.arrays import Floats
 from sweep.engine.cube import CubeLike
 from sweep.errors import StudyError, listing, suggest
-from sweep.expr.operations import CONDITIONS
+from sweep.files.notes import warn
 from sweep.study.sampling.methods import Morris
 
 QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
@@ -37,7 +37,8 @@ def summarize(
 
     Args:
         cube: A cube or a store.
-        output: An output's name, or an expression of outputs such as "peak / 1000".
+        output: An output's name, or an expression of outputs such as "peak / 1000". Of an output
+            on groups, "sum(deaths)" is the total in each draw, and "deaths[old]" is one member.
         quantiles: Shares from 0 to 1.
         confidence: The level of the mean's interval.
         drop_failed: Leave out missing values, instead of refusing.
@@ -48,6 +49,10 @@ def summarize(
         The interval is Student's t, with a Saltelli group counted as one draw. The quantiles are
         NumPy's default, which is definition 7 of Hyndman and Fan. A statistic that is only the
         solver's noise is NaN, with a warning.
+
+        If some draws ran well and have no value, as when the event of a `first_time` never
+        happens, `never` counts them. Where that is all of them, the statistics are NaN. Where it
+        is only some, the statistics would describe just the rest, so that needs `drop_failed`.
 
     References:
         Hyndman, R. J. and Fan, Y. (1996). Sample quantiles in statistical packages. The American
@@ -62,7 +67,9 @@ def summarize(
         >>> summary["mean"].round(1).item(), summary["quantiles"].round(1).values.tolist()
         (5.0, [1.0, 9.0])
     """
-    return _summary(Quantity.of(cube, output), quantiles, confidence, drop_failed)
+    quantity = Quantity.of(cube, output)
+    summary = summary_of(quantity, quantiles, confidence, drop_failed)
+    return _checked_for_absence(summary, quantity, drop_failed)
 
 
 def probability(
@@ -153,16 +160,36 @@ def difference(
         >>> fall["mean"].round(2).item()
         1.5
     """
-    whole = Quantity.of(cube, output)
-    paired = _paired(whole, scenario, minus)
-    result = _summary(paired, quantiles, confidence, drop_failed)
-    result = result.assign_attrs(output=f"{output}: {scenario} - {minus or 'scenario'}")
+    quantity = Quantity.of(cube, output)
+    summary = difference_of(quantity, scenario, minus, quantiles, confidence, drop_failed)
+    return _checked_for_absence(summary, _paired(quantity, scenario, minus), drop_failed)
+
+
+def difference_of(
+    quantity: Quantity,
+    scenario: str,
+    minus: str | None,
+    quantiles: Sequence[float],
+    confidence: float,
+    drop_failed: bool,
+) -> xr.Dataset:
+    """`summary_of` the quantity in `scenario` less that in `minus`, or in each other scenario."""
+    result = summary_of(_paired(quantity, scenario, minus), quantiles, confidence, drop_failed)
+    result = result.assign_attrs(output=f"{quantity.text}: {scenario} - {minus or 'scenario'}")
     return result if minus is None else result.squeeze("scenario", drop=True)
 
 
-def is_condition(cube: CubeLike, text: str) -> bool:
-    """Whether the text is true or false at each point, and so one for `probability`."""
-    return Quantity.of(cube, text).expression.op in CONDITIONS
+def _checked_for_absence(summary: xr.Dataset, quantity: Quantity, drop_failed: bool) -> xr.Dataset:
+    """A program may read the mean and overlook `never`, so refuse a mean of only some draws."""
+    if "never" not in summary or drop_failed:
+        return summary
+    if ((summary["never"] > 0) & (summary["n"] > 0)).any():
+        raise missing_values_error(quantity)
+    empty = summary["n"] == 0
+    cells = f", in {int(empty.sum()):,} of {empty.size:,} cells" * (empty.size > 1)
+    draws = f"{quantity.size:,} of {quantity.size:,}"
+    warn(f"'{summary.attrs['output']}': {quantity.absence}, in {draws} draws{cells}")
+    return summary
 
 
 def _paired(quantity: Quantity, scenario: str, minus: str | None) -> Quantity:
@@ -204,27 +231,34 @@ def _count(quantity: Quantity, block: Floats, drop_failed: bool) -> Floats:
     return np.array([known, hits], float)
 
 
-def _summary(
+def summary_of(
     quantity: Quantity, quantiles: Sequence[float], confidence: float, drop_failed: bool
 ) -> xr.Dataset:
+    """What `summarize` gives, of the draws that have a value. Show `never` beside it."""
     check_confidence(confidence)
     shares, group = _shares(quantiles), _rows_per_draw(quantity)
 
     def mean_and_sd(tile: Tile) -> Sums:
-        reader = TileReader(quantity, tile, drop_failed)
+        reader = TileReader(quantity, tile, drop_failed=True)
         sums = reader.sums(_sums_and_squares)
         n, total, squares = (sums[name][0] for name in ("n", "total", "squares"))
+        never = count_without_value(quantity, tile) if (n < quantity.size).any() else 0 * n
+        if (n + never < quantity.size).any() and not drop_failed:
+            raise missing_values_error(quantity)
         mean = reader.origin + reader.unit * total / n
         sd = reader.unit * np.sqrt(np.maximum(squares - total**2 / n, 0) / (n - 1))
         error = sd / np.sqrt(n / group)
         half = t_critical(confidence, n / group - 1) * error
         interval = {"mean_error": error, "mean_low": mean - half, "mean_high": mean + half}
-        return blanked({"mean": mean, **interval, "sd": sd, "n": n}, reader.noise.spoils_moments)
+        found = {"mean": mean, **interval, "sd": sd, "n": n}
+        return blanked(found, reader.noise.spoils_moments) | {"never": never}
 
     passes: list[TilePass] = [(tiles.streamed_tiles, mean_and_sd)]
     if shares.size:
         passes.append((tiles.whole_tiles, partial(_quantiles, quantity, shares)))
-    return gather(quantity, {"quantile": shares.tolist()}, confidence, *passes)
+    result = gather(quantity, {"quantile": shares.tolist()}, confidence, *passes)
+    result["never"].attrs.update(meaning=quantity.absence, draws=quantity.size)
+    return result if result["never"].any() else result.drop_vars("never")
 
 
 def _shares(quantiles: Sequence[float]) -> Floats:

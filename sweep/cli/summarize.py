@@ -26,13 +26,14 @@ def summarize(
 
     Args:
         store: A finished run.
-        outputs: Outputs, expressions or conditions ("R0 > 1"). By default, all but series.
+        outputs: Outputs, expressions such as "sum(deaths)" for the total over groups, or
+            conditions such as "R0 > 1". By default, all outputs but series.
         scenario: Summarize this scenario less each other one, draw by draw.
         minus: With --scenario, the one scenario to subtract.
         quantiles: A share from 0 to 1. May be repeated. By default, 2.5, 25, 50, 75 and 97.5%.
         select: A value of a dimension to keep, such as time=50. May be repeated.
         confidence: The level of the intervals.
-        drop_failed: Leave out missing values, instead of refusing.
+        drop_failed: Leave out failed points, instead of refusing.
         as_json: Print every number as JSON.
         table: A CSV file to write every number to.
     """

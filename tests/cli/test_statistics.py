@@ -77,3 +77,21 @@ def test_bad_arguments_exit_with_2(store, arguments, message, capsys):
 def test_a_label_in_a_csv_file_is_no_formula(store, tmp_path):
     assert main(["summarize", store, "+last", "-o", str(tmp_path / "out.csv")]) == 0
     assert set(pd.read_csv(tmp_path / "out.csv")["output"]) == {"'+last"}
+
+
+def test_an_output_that_never_happens_stops_no_other(tmp_path, capsys):
+    study = sweep.Study(
+        RAMP,
+        sample={"method": "lhs", "n": 200, "parameters": {"a": UNIT, "b": "choice(0)"}},
+        time={"end": 1},
+        outputs={"late": "first_time(y > 9)", "half": "first_time(y > 0.5)", "last": "final(y)"},
+    )
+    sweep.run(study, store := str(tmp_path / "cube.zarr"))
+    assert main(["summarize", store]) == 0
+    late, half, last = capsys.readouterr().out.split("\n\n")
+    assert "never, in 200 of 200" in late
+    assert "never, in 100 of 200" in half
+    assert "never" not in last
+    assert as_json(capsys, "summarize", store)["half"][0]["never"] == 100
+    assert list(as_json(capsys, "indices", store)) == ["last"]
+    assert main(["indices", store, "late"]) == 2

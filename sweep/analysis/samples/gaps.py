@@ -1,16 +1,30 @@
-"""Refuse a statistic over values that are missing, saying how many and where."""
+"""Count the values that are missing, and refuse a statistic over them, saying why and where."""
 
 import numpy as np
 import xarray as xr
 
 from sweep.analysis.samples import tiles
 from sweep.analysis.samples.quantity import Quantity, Tile
+from sweep.arrays import Floats
 from sweep.engine.failures import Tally, failures
 from sweep.errors import StudyError
 from sweep_kernels.status import Status
 
 # A status of our own, for a point that is ok and yet has no finite value.
 _NO_VALUE = 255
+
+
+class NoValueError(StudyError):
+    """Every point ran well, but some have no value, as when an event never happens."""
+
+
+def count_without_value(quantity: Quantity, tile: Tile) -> Floats:
+    """For each column, the rows that ran well and yet have no finite value."""
+    counts = [
+        (~np.isfinite(quantity.read(tile, rows)) & quantity.has_run(tile, rows)).sum(axis=1)
+        for rows in tiles.row_spans(quantity)
+    ]
+    return np.asarray(np.sum(counts, axis=0), float)
 
 
 def missing_values_error(quantity: Quantity) -> StudyError:
@@ -32,6 +46,12 @@ def missing_values_error(quantity: Quantity) -> StudyError:
         for cause in total.causes
         if cause.code == _NO_VALUE
     ]
+    if not (failed or total.not_run):
+        lines.append(
+            "Summarize the rest with drop_failed=True (--drop-failed), "
+            "or ask for the probability of a condition on it."
+        )
+        return NoValueError("\n".join(lines))
     lines.append(
         "Mend the study, or leave them out with drop_failed=True (--drop-failed); "
         "the result then describes only the rest."

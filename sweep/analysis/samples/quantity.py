@@ -11,14 +11,13 @@ from numpy.typing import NDArray
 
 from sweep.analysis.noise.bounds import Bounds, range_of
 from sweep.analysis.noise.levels import is_noise, noise_level
+from sweep.analysis.samples.expressions import Members, bind_to_cube, leaves
 from sweep.analysis.samples.noise import NoiseTally
 from sweep.arrays import Floats
 from sweep.engine.cube import CubeLike, cube_of
 from sweep.errors import StudyError, listing
-from sweep.expr.graph import Expr, names, parameter
+from sweep.expr.graph import Expr
 from sweep.expr.numeric import evaluate
-from sweep.files.source import Where
-from sweep.model.binding import Formula, Scope
 from sweep_kernels.status import Status
 
 # A slice of each dimension other than `sample`. Its cells, in C order, are the tile's columns.
@@ -43,17 +42,25 @@ class Quantity:
         cube = cube_of(cube)
         if not isinstance(text, str):
             raise StudyError(f"expected the name of one output, not {text!r:.60}")
-        known = [str(name) for name, v in cube.variables.items() if v.dtype.kind in "fiub"]
-        scope = Scope({name: parameter(name) for name in known})
-        expression = scope.names.get(text) or Formula.of(text, Where(), "the cube").bind(scope)
-        quantity = cls(cube, text, expression)
+        quantity = cls(cube, text, bind_to_cube(cube, text))
         if not any("sample" in variable.dims for variable in quantity.variables.values()):
-            raise _without_samples(cube, text)
+            raise _without_samples(quantity)
         return quantity
 
     @cached_property
-    def variables(self) -> dict[str, xr.Variable]:
-        return {name: self.cube.variables[name] for name in names([self.expression], "parameter")}
+    def _leaves(self) -> dict[Expr, tuple[str, Members]]:
+        return leaves(self.expression)
+
+    @cached_property
+    def variables(self) -> dict[Expr, xr.Variable]:
+        """What each leaf of the expression reads."""
+        return {x: self.cube.variables[name].isel(at) for x, (name, at) in self._leaves.items()}
+
+    @property
+    def absence(self) -> str:
+        """What it means that a point which ran well has no value."""
+        texts = (variable.attrs.get("expression", "") for variable in self.variables.values())
+        return "never" if any("first_time" in text for text in texts) else "no value"
 
     @cached_property
     def sizes(self) -> dict[Hashable, int]:
@@ -94,18 +101,18 @@ class Quantity:
     def bounds(self, tile: Tile, rows: slice) -> Bounds:
         """The same block, with the range that the solver's noise leaves to each value."""
         spans = {**tile, "sample": rows}
-        ranges = {parameter(name): self._output(name, spans) for name in self.variables}
-        leaves = {leaf: each.values for leaf, each in ranges.items()}
-        [values] = evaluate([self.expression], leaves)
+        ranges = {leaf: self._output(leaf, spans) for leaf in self.variables}
+        arrays = {leaf: each.values for leaf, each in ranges.items()}
+        [values] = evaluate([self.expression], arrays)
         ends: tuple[Floats, ...] = ()
         if not all(each.is_exact for each in ranges.values()):
             ends = low, high = range_of(self.expression, ranges)
             # The logarithm of noise may be NaN, but that is no missing value.
             values = np.where(~np.isfinite(values) & (low < high), np.clip(0, low, high), values)
-        if self.expression not in leaves:
+        if self.expression not in arrays:
             # A comparison would turn the NaN of a failed point into a plain "no".
-            for leaf in leaves.values():
-                if (missing := np.isnan(leaf)).any():
+            for array in arrays.values():
+                if (missing := np.isnan(array)).any():
                     values = np.where(missing & ~self._succeeded(spans), np.nan, values)
         block, *others = (
             np.ascontiguousarray(each, float).reshape(-1, values.shape[-1])
@@ -113,13 +120,22 @@ class Quantity:
         )
         return Bounds(block, *others) if others else Bounds.exact(block)
 
-    def _output(self, name: str, spans: Tile) -> Bounds:
+    def has_run(self, tile: Tile, rows: slice) -> NDArray[np.bool_]:
+        """For each value of that block, whether its point ran without failing."""
+        spans = {**tile, "sample": rows}
+        sizes = {**self.sizes, "sample": self.size}
+        shape = [len(range(size)[spans[dim]]) for dim, size in sizes.items()]
+        return np.broadcast_to(self._succeeded(spans), shape).reshape(-1, shape[-1])
+
+    def _output(self, leaf: Expr, spans: Tile) -> Bounds:
         """One variable's values. The true value of one that is noise is anywhere in the noise."""
-        variable = _cut(self.variables[name], spans).compute()
+        name, members = self._leaves[leaf]
+        variable = _cut(self.variables[leaf], spans).compute()
         values = self._arranged(variable)
         if (noise := noise_level(self.cube, name)) is None:
             return Bounds.exact(values)
-        coords = {n: _cut(coord, spans) for n, coord in self.cube.coords.variables.items()}
+        place: dict[Hashable, slice | int] = {**spans, **members}
+        coords = {n: _cut(coord, place) for n, coord in self.cube.coords.variables.items()}
         level = self._arranged(noise.at(variable, coords))
         noisy = is_noise(values, level, axis=-1)
         if not values.all():
@@ -157,16 +173,20 @@ class Subtracted(Quantity):
     def bounds(self, tile: Tile, rows: slice) -> Bounds:
         return self.first.bounds(tile, rows) - super().bounds(tile, rows)
 
+    def has_run(self, tile: Tile, rows: slice) -> NDArray[np.bool_]:
+        return self.first.has_run(tile, rows) & super().has_run(tile, rows)
 
-def _cut(variable: xr.Variable, spans: Tile) -> xr.Variable:
+
+def _cut(variable: xr.Variable, spans: Mapping[Hashable, slice | int]) -> xr.Variable:
     return variable.isel(spans, missing_dims="ignore")
 
 
-def _without_samples(cube: xr.Dataset, text: str) -> StudyError:
+def _without_samples(quantity: Quantity) -> StudyError:
+    cube, text = quantity.cube, quantity.text
     sampled = [str(n) for n, v in cube.data_vars.items() if "sample" in v.dims and n != "status"]
     if "sample" not in cube.dims:
         fix = "Add [sample] to the study, and keep that dimension when you select from the cube."
-    elif text in cube and "statistic" in cube[text].dims:
+    elif any("statistic" in variable.dims for variable in quantity.variables.values()):
         fix = "bands() keeps no single trajectories: use series() for this."
     else:
         fix = f"The outputs that do are: {listing(sampled)}."

@@ -8,6 +8,7 @@ import xarray as xr
 
 from sweep.analysis.noise.levels import FIX
 from sweep.analysis.samples.noise import SPOILT
+from sweep.analysis.samples.origin import time_origin
 from sweep.analysis.samples.quantity import Quantity, Tile
 from sweep.arrays import Floats
 from sweep.files.notes import warn
@@ -41,6 +42,8 @@ def gather(
             coords[renamed(name)[0]] = (renamed(*coord.dims), coord.values, coord.attrs)
     variables = {name: ([*own[name], *renamed(*quantity.sizes)], a) for name, a in arrays.items()}
     attrs = {"output": quantity.text, "confidence": confidence}
+    if "time" in coords and (origin := time_origin(quantity.cube)):
+        attrs["origin"] = origin
     if spoilt.any():
         attrs["noise"] = _noise_notice(quantity, spoilt)
         warn(attrs["noise"])
@@ -72,7 +75,7 @@ def _filled(
         for name, values in found.items():
             if name not in arrays:
                 shape = (*values.shape[1:], *quantity.sizes.values())
-                arrays[name] = np.empty(shape, int if name == "n" else float)
+                arrays[name] = np.empty(shape, int if name in ("n", "never") else float)
             place: tuple[Any, ...] = (..., *tile.values())
             target = arrays[name][place]
             target[...] = np.moveaxis(values, 0, -1).reshape(target.shape)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -12,10 +13,12 @@ from sweep.reporting.saving import inert, replacing
 
 # About a screenful.
 _MOST_ROWS = 60
+# The heading of the column that says in how many draws an output has no value.
+_REMARK = "left out"
 
 
 def as_text(results: Sequence[xr.Dataset]) -> str:
-    frames = _by_output(results)
+    frames = _by_output([_with_absence_in_words(result) for result in results])
     return "\n\n".join(f"{name}\n{_text(part)}" for name, parts in frames.items() for part in parts)
 
 
@@ -34,6 +37,22 @@ def write_csv(results: Sequence[xr.Dataset], path: Path) -> None:
         whole.to_csv(draft, index=False)
 
 
+def absence(never: xr.DataArray, count: int) -> str:
+    """One count of a summary's `never` in words, such as "never, in 200 of 200"."""
+    return f"{never.attrs['meaning']}, in {count:,} of {never.attrs['draws']:,}" if count else ""
+
+
+def _with_absence_in_words(result: xr.Dataset) -> xr.Dataset:
+    if "never" not in result:
+        return result
+    never = result["never"]
+    words = [absence(never, count) for count in never.values.flat]
+    column = xr.Variable(never.dims, np.reshape(words, never.shape))
+    # Without any value, the statistics would be a row of NaN.
+    kept = list(result.drop_vars("never")) if result["n"].any() else ["n"]
+    return result[kept].assign({_REMARK: column})
+
+
 def _by_output(results: Sequence[xr.Dataset]) -> dict[str, list[Any]]:
     return {result.attrs["output"]: _frames(result) for result in results}
 
@@ -44,7 +63,7 @@ def _frames(result: xr.Dataset) -> list[Any]:
         each = result["quantiles"].groupby("quantile")
         columns = {f"{100 * share:g}%": at.isel(quantile=0, drop=True) for share, at in each}
         result = result.drop_dims("quantile").assign(columns)
-    result = result[[*(name for name in result if name != "n"), "n"]]
+    result = result[sorted(result, key=lambda name: name in ("n", "never", _REMARK))]
     if "S2" not in result:
         return [_frame(result)]
     pairs = _frame(result[["S2", "S2_low", "S2_high", "n"]])
@@ -65,8 +84,13 @@ def _records(frame: Any) -> Any:
     return finite.astype(object).where(finite.notna(), None).to_dict("records")
 
 
+def _number(value: float) -> str:
+    """Four digits, but a count of people is easier to read whole than with an exponent."""
+    return f"{value:.0f}" if 1e3 <= abs(value) < 1e10 else f"{value:.4g}"
+
+
 def _text(frame: Any) -> str:
-    text: str = frame.head(_MOST_ROWS).to_string(index=False, float_format="{:.4g}".format)
+    text: str = frame.head(_MOST_ROWS).to_string(index=False, float_format=_number)
     if len(frame) > _MOST_ROWS:
         more = len(frame) - _MOST_ROWS
         text += f"\nand {more:,} more rows: choose with --select, or save all with -o FILE.csv"

@@ -79,6 +79,26 @@ def test_an_event_that_never_happens_is_a_no():
     assert sweep.probability(cube, "f <= 1")["probability"] == 0.5
     with pytest.raises(sweep.StudyError, match="50 give NaN or infinity without having failed"):
         sweep.summarize(cube, "f")
+    rest = sweep.summarize(cube, "f", drop_failed=True)
+    assert (rest["n"], rest["never"]) == (50, 50)
+
+
+def test_a_summary_goes_on_where_an_event_never_happens():
+    keys = {"time": {"end": 1}, "scenarios": {"low": {"level": 0.5}, "high": {"level": 9}}}
+    ranges = {"a": "uniform(1, 2)", "b": "choice(0)"}
+    cube = cube_of("first_time(y > level)", "lhs", 200, ranges, **keys)
+    with pytest.warns(UserWarning, match="never, in 200 of 200 draws, in 1 of 2 cells"):
+        found = sweep.summarize(cube, "f")
+    np.testing.assert_allclose(found["mean"], [np.log(2) / 2, np.nan], rtol=1e-3)
+    assert found["never"].values.tolist() == [0, 200]
+    with pytest.warns(UserWarning, match="never, in 200 of 200"):
+        assert sweep.difference(cube, "f", "high", "low")["never"] == 200
+
+
+def test_a_failure_is_not_counted_as_never():
+    assert "never" not in sweep.summarize(cubes.half_failing("lhs", 100), "f", drop_failed=True)
+    with pytest.raises(sweep.StudyError, match="blow_up"):
+        sweep.summarize(cubes.half_failing("lhs", 100), "f")
 
 
 @pytest.mark.parametrize(

@@ -21,11 +21,16 @@ _LETTERS = (
     }
     | {"epsilon": "ϵ", "varepsilon": "ε", "phi": "ϕ", "varphi": "φ", "vartheta": "ϑ", "Rt": "R"}
 )
-_SYMBOL = re.compile(rf"({'|'.join(_LETTERS)}|[A-Za-zΑ-Ωα-ωϑϕϵ])(?:(\d+)|_([A-Za-z0-9]+))?")
+_GREEK_LETTER = f"{'|'.join(name for name in _LETTERS if name != 'Rt')}|[Α-Ωα-ωϑϕϵ]"
+_SYMBOL = re.compile(rf"({_GREEK_LETTER}|Rt|[A-Za-z])(?:([0-9]+)|_([A-Za-z0-9]+))?")
+# A capital starts a subscript only after a Greek letter: betaH has one, and ICU and pile have none.
+_JOINED = re.compile(rf"({_GREEK_LETTER})([A-Z][A-Za-z0-9]*)")
 
 
 def letter_and_subscript(name: str) -> tuple[str, str] | None:
-    """("β", "1") for beta1 or beta_1; None for a name that is a word."""
+    """("β", "1") for beta1 or beta_1, and ("β", "H") for betaH; None for a name that is a word."""
+    if found := _JOINED.fullmatch(name):
+        return _LETTERS.get(found[1], found[1]), found[2]
     found = _SYMBOL.fullmatch(name)
     if not found:
         return None

@@ -1,23 +1,30 @@
 """Choose a cube's variables by name, and its points by their coordinates."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from sweep.analysis.samples.origin import time_origin
 from sweep.errors import StudyError, listing, suggest
+from sweep.files.validation import as_date
+from sweep.model.inputs import days
 
 Selection = Mapping[str, Any]
 
 
 def selected(data: xr.Dataset, select: Selection | None) -> xr.Dataset:
-    """Each dimension cut to one value or to a list of them. A number picks the nearest."""
+    """Each dimension cut to one value or a list of them. A number or a date picks the nearest."""
     if not isinstance(select, Mapping | None):
         raise StudyError(f'select should be like {{"beta": 0.3}}, not {select!r:.60}')
     for dim, wanted in (select or {}).items():
         check_dimension(dim, map(str, data.dims), "select")
         values = np.ravel(np.array(wanted, object))
+        if dim == "time" and (origin := time_origin(data)):
+            values = np.array([_as_days(value, origin) for value in values], object)
         positions = list(dict.fromkeys(_position(data[dim], value) for value in values))
         data = data.isel({dim: positions})
     if not all(data.sizes.values()):
@@ -45,6 +52,14 @@ def check_dimension(dim: object, dims: Iterable[str], option: str) -> None:
     if dim not in (known := list(dims)):
         fix = suggest(str(dim), known, f"The dimensions are: {listing(known) or 'none'}.")
         raise StudyError(f"{option}: there is no dimension '{dim}'\n{fix}")
+
+
+def _as_days(value: object, origin: str) -> object:
+    """A date as days from the origin; anything else as it is."""
+    is_date = re.match(r"\d{4}-\d\d-\d\d", str(value))
+    with suppress(ValueError):
+        return days(as_date(value), origin) if is_date else value
+    return value
 
 
 def _position(coordinate: xr.DataArray, value: object) -> int:

@@ -35,7 +35,9 @@ class Roles:
     panels: tuple[str, ...] = ()
 
 
-def arrange(field: Field, x: str | None, y: str | None, hue: str | None) -> Roles:
+def arrange(
+    field: Field, x: str | None, y: str | None, hue: str | None, needs_map: bool = False
+) -> Roles:
     """Choose the picture for the field's dimensions, keeping those that the user has placed."""
     dims = [dim for dim, size in field.sizes.items() if size > 1 and dim != "sample"]
     drawn = sampled_parameters(field)
@@ -52,6 +54,9 @@ def arrange(field: Field, x: str | None, y: str | None, hue: str | None) -> Role
         roles = Roles("scatter", x, y, hue)
     else:
         roles = _placed(field, free, x, y, hue)
+    if needs_map and roles.kind == "curves":
+        others = [dim for dim in free if dim != roles.x and field.is_numeric(dim)]
+        roles = Roles("map", roles.x, others[0]) if others else roles
     if roles.x and roles.y and hue:
         raise StudyError("a map's colours show its values, so it takes no hue\nLeave out y or hue.")
     free = [dim for dim in free if dim not in (roles.x, roles.y)]

@@ -17,6 +17,7 @@ from matplotlib.ticker import (
 
 from sweep.reporting.plots import labels
 from sweep.reporting.plots.colors import FAINT, MUTED, Scale
+from sweep.reporting.plots.dates import date_axis, fits_calendar
 from sweep.reporting.plots.field import Field
 
 ROUND_STEPS = (1, 2, 5, 10)
@@ -33,9 +34,12 @@ def place_axis(field: Field, dim: str, axis: Axis) -> str:
         return "parameter" if dim == "parameter_2" else labels.symbol(dim)
     if is_logarithmic(field, dim):
         (ax.set_xscale if axis is ax.xaxis else ax.set_yscale)("log")
+    origin = field.origin if dim == "time" else None
+    if origin and fits_calendar(origin, coordinate.values):
+        date_axis(axis, origin)
+        return "date"
     number_axis(axis)
-    is_dated = dim == "time" and field.origin
-    return f"days from {labels.plain(field.origin)}" if is_dated else labels.symbol(dim)
+    return f"days from {origin}" if origin else labels.symbol(dim)
 
 
 def is_logarithmic(field: Field, dim: str) -> bool:

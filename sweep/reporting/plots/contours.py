@@ -26,6 +26,7 @@ class Contour:
     label: str
     color: str
     is_main: bool = False
+    linestyle: Any = "solid"
 
 
 def draw_contours(ax: Axes, x: Positions, y: Positions, contours: list[Contour], gaps: Any) -> None:
@@ -68,7 +69,13 @@ def _lines(ax: Axes, x: Positions, y: Positions, contour: Contour) -> ContourSet
         return None
     style: dict[str, Any] = {"linewidths": 2} if contour.is_main else {"linewidths": 0.6}
     lines = ax.contour(
-        x, y, surface, [contour.level], colors=contour.color, linestyles="solid", **style
+        x,
+        y,
+        surface,
+        [contour.level],
+        colors=contour.color,
+        linestyles=[contour.linestyle],
+        **style,
     )
     pieces = _pieces(ax, lines)
     length = sum(np.hypot(*np.diff(piece, axis=0).T).sum() for piece in pieces)
@@ -77,7 +84,7 @@ def _lines(ax: Axes, x: Positions, y: Positions, contour: Contour) -> ContourSet
         lines.remove()
         return None
     if contour.is_main:
-        lines.set(path_effects=[_halo(contour)], label=contour.label)
+        lines.set(path_effects=[halo(contour.color)], label=contour.label)
     else:
         lines.set_alpha(0.55)
     return lines
@@ -126,7 +133,7 @@ def _label(ax: Axes, contour: Contour, lines: ContourSet, spot: Positions, size:
     return text
 
 
-def _halo(contour: Contour) -> withStroke:
+def halo(color: str) -> withStroke:
     """An edge of the opposite shade, so that the line shows on any colour."""
-    edge = "black" if contour.color == "white" else "white"
+    edge = "black" if color == "white" else "white"
     return withStroke(linewidth=3.2, foreground=edge, alpha=0.35)

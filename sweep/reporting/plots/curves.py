@@ -43,7 +43,7 @@ def draw_curves(target: AxesSource, field: Field, roles: Roles) -> Canvas:
         ax.set_xlim(*field.array(x, x)[[0, -1]])
     # A lone I on its side would look like a stroke.
     label = field.label + "($t$)" * (x == "time" and bool(re.fullmatch(r"\$.\$", field.label)))
-    canvas.label_axes(title, label if canvas.shares_scale else "value")
+    canvas.label_axes(title, label if canvas.shares_unit else "value")
     if canvas.shares_scale:
         canvas.share("y")
     canvas.finish()

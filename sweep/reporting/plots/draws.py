@@ -35,8 +35,9 @@ def draw_histogram(target: AxesSource, field: Field, roles: Roles) -> Canvas:
         if not np.isfinite(panel.values).any():
             ax.tick_params(which="both", bottom=False, labelbottom=False)
             ax.set_ylim(0, 100)
-    canvas.label_axes(field.label if canvas.shares_scale else "value", "% of samples")
-    canvas.share("y")
+    canvas.label_axes(field.label if canvas.shares_unit else "value", "% of samples")
+    if not field.has_own_scales:
+        canvas.share("y")
     canvas.finish()
     return canvas
 
@@ -59,7 +60,7 @@ def draw_scatter(target: AxesSource, field: Field, roles: Roles) -> Canvas:
             dots(ax, part.array(x, "sample"), part.array(VALUE, "sample"), color=color, alpha=0.6)
             mark_gaps(canvas, ax, part, x, color)
         mark_threshold(canvas, ax.axhline)
-    canvas.label_axes(title, field.label if canvas.shares_scale else "value")
+    canvas.label_axes(title, field.label if canvas.shares_unit else "value")
     if canvas.shares_scale:
         canvas.share("y")
     canvas.finish()

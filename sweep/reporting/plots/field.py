@@ -34,6 +34,7 @@ class Field:
         notes: What the reader must know, such as what was left out.
         origin: The date of time 0.
         r0_note: What the reader must know if the picture marks where R0 is 1.
+        has_own_scales: Whether each panel has a scale of its own, though their unit is the same.
     """
 
     layers: xr.Dataset
@@ -46,6 +47,7 @@ class Field:
     log: bool = False
     origin: str | None = None
     r0_note: str = ""
+    has_own_scales: bool = False
 
     @property
     def values(self) -> xr.DataArray:

@@ -25,7 +25,7 @@ class Hues:
         self.names = [""]
         if dim is None:
             return
-        size, self.names = field.sizes[dim], labels.places(field.layers[dim])
+        size, self.names = field.sizes[dim], labels.places(field.layers[dim], field.origin)
         if field.is_numeric(dim) and size > _MOST_IN_A_LEGEND:
             places = field.array(dim, dim)
             norm = (LogNorm if is_logarithmic(field, dim) else Normalize)(places[0], places[-1])

@@ -9,9 +9,12 @@ import xarray as xr
 
 from sweep.expr.letters import letter_and_subscript
 from sweep.expr.tokens import NAME
+from sweep.reporting.plots.dates import date_text, fits_calendar
 
 _LONGEST = 48
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
+_OTHER_SCRIPT = re.compile(r"[^\x00-\u045f\u2010-\u22ff□]")
 
 # The dimension along which several outputs, or several statistics, are drawn together.
 OUTPUT = "output"
@@ -22,6 +25,21 @@ def plain(text: object, longest: int = _LONGEST) -> str:
     """Text that is shown as it stands, on one line."""
     line = " ".join("".join(c if c.isprintable() else " " for c in str(text)).split())
     return (line if len(line) <= longest else f"{line[: longest - 1]}…").replace("$", r"\$")
+
+
+def has_other_script(text: str) -> bool:
+    """Whether it has any sign beyond Latin, Greek, Cyrillic and those of mathematics."""
+    return bool(_OTHER_SCRIPT.search(text))
+
+
+def without_mathematics(label: str) -> str:
+    """A typeset label as ordinary text, such as β₁ or β_H."""
+
+    def flat(found: re.Match[str]) -> str:
+        text = re.sub(r"\\mathrm|[{}\\]", "", found[1])
+        return re.sub(r"_([0-9]+)$", lambda digits: digits[1].translate(_SUBSCRIPTS), text)
+
+    return re.sub(r"(?<!\\)\$(.*?)\$", flat, label)
 
 
 def symbol(name: object) -> str:
@@ -71,8 +89,13 @@ def ticks(coordinate: xr.DataArray) -> list[str]:
     return labels
 
 
-def places(coordinate: xr.DataArray) -> list[str]:
-    """Like `ticks`, but a label says which dimension it is of where that is not evident."""
+def places(coordinate: xr.DataArray, origin: str | None = None) -> list[str]:
+    """Like `ticks`, but a label says which dimension it is of where that is not evident.
+
+    With an `origin`, a time is a date.
+    """
+    if coordinate.name == "time" and origin and fits_calendar(origin, coordinate.values):
+        return [date_text(origin, days) for days in coordinate.values.flat]
     if coordinate.name in (*_OF_NAMES, "scenario") and coordinate.dtype.kind not in "fiu":
         return ticks(coordinate)
     joint = " = " if coordinate.dtype.kind in "fiu" else " "

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 from numpy.typing import NDArray
@@ -32,13 +33,16 @@ def draw_map(target: AxesSource, field: Field, roles: Roles) -> Canvas:
         _draw_cells(canvas, ax, panel, roles, cmap=scale.colormap, norm=scale.norm)
     of = f"{field.statistic} of " * bool(field.statistic)
     for (ax, panel), scale in zip(panels[: 1 if shared else None], scales, strict=False):
-        label = field.label if shared else labels.ticks(panel.layers[labels.OUTPUT])[0]
+        label = field.label if canvas.shares_unit else labels.ticks(panel.layers[labels.OUTPUT])[0]
         bar = canvas.colorbar(scale, of + label, None if shared else ax)
         if field.threshold is not None:
             bar.ax.axhline(field.threshold, color=INK, linewidth=1.5)
-    canvas.finish(legend_below=True)
     x, y = str(roles.x), str(roles.y)
-    if field.is_numeric(x) and field.is_numeric(y):
+    has_contours = field.is_numeric(x) and field.is_numeric(y)
+    if has_contours:
+        _add_key(canvas, threshold_contours(field, scales[0], *field.sizes))
+    canvas.finish(legend_below=True)
+    if has_contours:
         for (ax, panel), scale in zip(panels, scales, strict=True):
             gaps, contours = ~np.isfinite(panel.array(VALUE, y, x)), _contours(panel, scale, y, x)
             draw_contours(ax, panel.array(x, x), panel.array(y, y), contours, gaps)
@@ -108,18 +112,35 @@ def _cells_outline(x: NDArray[Any], y: NDArray[Any], chosen: NDArray[np.bool_]) 
     return Path.make_compound_path_from_polys(corners.transpose(2, 0, 1))
 
 
-def _contours(field: Field, scale: Scale, *dims: str) -> list[Contour]:
+def _add_key(canvas: Canvas, thresholds: list[Contour]) -> None:
+    """Name the lines in the legend too if there are two, since a label may lie near both."""
+    drawn = [x for x in thresholds if (x.surface < x.level).any() and (x.surface > x.level).any()]
+    for contour in drawn if len(drawn) > 1 else ():
+        name = contour.label if "=" in contour.label else f"threshold {contour.label}"
+        canvas.legend[name] = Line2D([], [], color=INK, linewidth=2, linestyle=contour.linestyle)
+
+
+def threshold_contours(field: Field, scale: Scale, *dims: str) -> list[Contour]:
+    """The line R0 = 1 and that of the field's own threshold. Beside the latter, it is dashed."""
     values, threshold = field.array(VALUE, *dims), field.threshold
     main = []
     if R0 in field.layers:
         r0 = field.array(R0, *dims)
         nearest = np.argsort(abs(r0 - 1), axis=None)[: min(r0.shape)]
         inks = [scale.ink_on(value) for value in values.flat[nearest]]
-        main.append(Contour(r0, 1, R0_IS_ONE, max(inks, key=inks.count), True))
+        style = "solid" if threshold is None else "dashed"
+        main.append(Contour(r0, 1, R0_IS_ONE, max(inks, key=inks.count), True, style))
     if threshold is not None:
         is_short = len(field.label.replace(r"\mathrm", "")) <= 12 and not field.statistic
+        is_short = is_short and not labels.has_other_script(field.label)
         label = f"{field.label} = " * is_short + labels.number(threshold)
         main.append(Contour(values, threshold, label, INK, True))
+    return main
+
+
+def _contours(field: Field, scale: Scale, *dims: str) -> list[Contour]:
+    values, threshold = field.array(VALUE, *dims), field.threshold
+    main = threshold_contours(field, scale, *dims)
     if min(values.shape) < 8:
         return main
     round_off = 1e-9 * (scale.high - scale.low)

@@ -1,12 +1,12 @@
 """The outputs of a cube as fields."""
 
-import json
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
 import xarray as xr
 
+from sweep.analysis.samples.origin import time_origin
 from sweep.engine.cube import study_of
 from sweep.errors import StudyError
 from sweep.reporting.plots.field import R0, STATUS, VALUE, Field, worst_of_samples
@@ -46,7 +46,7 @@ def output_field(cube: xr.Dataset, names: Sequence[str]) -> Field:
         values.to_dataset(name=VALUE).assign(layers),
         label=", ".join(map(symbol, names)) if len(names) <= 5 else "value",
         threshold=thresholds.pop() if len(thresholds) == 1 else None,
-        origin=json.loads(cube.attrs.get("study", "{}")).get("time", {}).get("origin"),
+        origin=time_origin(cube),
         r0_note=_r0_note(cube) if R0 in layers else "",
     )
     if "statistic" not in values.dims:

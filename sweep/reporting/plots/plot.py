@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import os
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
@@ -13,8 +12,10 @@ from typing import Any
 
 import xarray as xr
 
+from sweep.analysis.samples.expressions import evaluated, is_condition
 from sweep.engine.cube import cube_of
 from sweep.errors import StudyError
+from sweep.expr.tokens import NAME
 from sweep.reporting.plots import results
 from sweep.reporting.plots.arrangement import Roles, arrange, thinned
 from sweep.reporting.plots.bars import draw_bars
@@ -30,6 +31,8 @@ from sweep.reporting.plots.outputs import output_field, output_names
 from sweep.reporting.plots.precision import draw_trials, is_work_precision
 from sweep.reporting.plots.samples import loaded
 from sweep.reporting.plots.statuses import draw_statuses
+from sweep.reporting.plots.surfaces import draw_surface
+from sweep.reporting.plots.unequal import set_apart
 from sweep.reporting.saving import replacing
 from sweep.reporting.selection import Selection, name_list, selected
 
@@ -53,6 +56,7 @@ def plot(
     select: Selection | None = None,
     threshold: float | None = None,
     log: bool = False,
+    surface: bool = False,
 ) -> Any:
     """Draw the picture that fits the data's dimensions: a map, curves, bands, bars or a histogram.
 
@@ -60,8 +64,9 @@ def plot(
         data: A cube or a store; a DataArray; or what `sobol_indices`, `prcc`, `morris`,
             `summarize`, `probability`, `difference`, `bifurcation`, `analyze` or `precision`
             returns.
-        name: The variable, or a list of them; by default the first. Of a cube also "status", or a
-            condition such as "R0 > 1" for its probability. Of indices also "dominant".
+        name: The variable, or a list of them; by default the first. Of a cube also "status"; an
+            expression such as "sum(deaths)"; or a condition such as "R0 > 1", for its probability.
+            Of indices also "dominant".
         ax: The axes to draw on, one for each panel. By default, those of a new figure.
         x: The dimension, or the sampled parameter, on the horizontal axis. Alone it gives curves.
         y: The dimension on the vertical axis, which gives a map.
@@ -69,6 +74,7 @@ def plot(
         select: A value, or a list of them, by dimension. A number picks the nearest.
         threshold: A value to mark, and to centre a map's colours on. For R0 it is 1.
         log: Put the values on a logarithmic scale.
+        surface: Draw a map's values as heights, in three dimensions.
 
     Returns:
         The Matplotlib axes; an array of them if there are several panels.
@@ -85,13 +91,16 @@ def plot(
     """
     from matplotlib import pyplot
 
-    options = PlotOptions(x, y, hue, select, threshold, log)
+    options = PlotOptions(x, y, hue, select, threshold, log, surface)
     return draw(AxesSource(ax, pyplot.figure), data, name, options).result
 
 
 @dataclass(frozen=True)
 class PlotOptions:
-    """The arguments of `plot` that shape the picture."""
+    """The arguments of `plot` that shape the picture.
+
+    With `sets_apart`, scenarios or groups of very different size get a scale each.
+    """
 
     x: str | None = None
     y: str | None = None
@@ -99,6 +108,8 @@ class PlotOptions:
     select: Selection | None = None
     threshold: float | None = None
     log: bool = False
+    surface: bool = False
+    sets_apart: bool = False
 
     def __post_init__(self) -> None:
         level = self.threshold
@@ -120,18 +131,18 @@ def draw(
     names = name_list(name)
     data = selected(_dataset(data), options.select)
     if is_work_precision(data) and not names:
-        options.refuse("a work-precision diagram", "x", "y", "hue", "threshold")
+        options.refuse("a work-precision diagram", "x", "y", "hue", "threshold", "surface")
         return draw_trials(target, data)
     if (names or list(data)) == ["status"] and "status" in data:
-        options.refuse("the map of failures", "hue", "threshold", "log")
+        options.refuse("the map of failures", "hue", "threshold", "log", "surface")
         return draw_statuses(target, data["status"], options.x, options.y)
     field = _field(data, names)
     if options.threshold is not None:
         field = replace(field, threshold=float(options.threshold))
     if is_diagram(data):
-        options.refuse("a bifurcation diagram", "y", "hue")
+        options.refuse("a bifurcation diagram", "y", "hue", "surface")
         return draw_diagram(target, _scaled(field, options), data, options.x)
-    roles = arrange(field, options.x, options.y, options.hue)
+    roles = arrange(field, options.x, options.y, options.hue, options.surface)
     is_of_indices = results.is_result(data) and "parameter" in roles.panels
     if results.DOMINANT in names and results.DOMINANT not in data:
         return _draw_dominant(target, field, options)
@@ -139,7 +150,10 @@ def draw(
         return _draw_dominant(target, field, options)
     field, roles = thinned(field, roles)
     field = loaded(with_noise_level(field, data, names or output_names(data)[:1]), roles)
-    return _PICTURES[roles.kind](target, _scaled(without_noise(field, options.log), options), roles)
+    field = _scaled(without_noise(field, options.log), options)
+    if options.sets_apart:
+        field, roles = set_apart(field, roles)
+    return (draw_surface if options.surface else _PICTURES[roles.kind])(target, field, roles)
 
 
 def write_picture(path: Path, data: Any, names: Sequence[str], options: PlotOptions) -> None:
@@ -169,8 +183,10 @@ def _field(data: xr.Dataset, names: list[str]) -> Field:
         return diagram_field(data, names)
     if results.is_result(data):
         return results.result_field(data, names)
-    if len(names) == 1 and names[0] not in data and re.search("[<>=≤≥≠]", names[0]):
+    formulas = [name for name in names if name not in data and not NAME.fullmatch(name)]
+    if len(names) == len(formulas) == 1 and is_condition(data, names[0]):
         return _probability(data, names[0])
+    data = data.assign({text: evaluated(data, text) for text in formulas})
     return output_field(data, names or output_names(data)[:1])
 
 
@@ -196,7 +212,7 @@ def _scaled(field: Field, options: PlotOptions) -> Field:
 
 
 def _draw_dominant(target: AxesSource, indices: Field, options: PlotOptions) -> Canvas:
-    options.refuse("the map of the dominant parameter", "hue", "threshold", "log")
+    options.refuse("the map of the dominant parameter", "hue", "threshold", "log", "surface")
     field, names = results.dominant(indices)
     roles = arrange(field, options.x, options.y, None)
     if roles.x is None:

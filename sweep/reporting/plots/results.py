@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from sweep.analysis.samples.origin import time_origin
 from sweep.errors import StudyError
 from sweep.reporting.plots.field import VALUE, Field
 from sweep.reporting.plots.labels import OUTPUT, symbol
@@ -61,9 +62,12 @@ def result_field(result: xr.Dataset, names: Sequence[str]) -> Field:
         _label(chosen, str(result.attrs["output"])),
         threshold=_threshold(chosen[0], str(result.attrs["output"])),
         limits=_LIMITS.get(chosen[0]),
+        origin=time_origin(result),
     )
     if "noise" in result.attrs and any(result[name].isnull().any() for name in result):
         field = field.noting(NOISE_NOTE)
+    if "never" in result:
+        field = field.noting_gaps(float(result["never"].mean()) / result["never"].attrs["draws"])
     if not names and (bands := _bands(result)):
         label = field.label.removeprefix("mean of ")
         return replace(field, statistic="mean", label=label).with_spans(bands)
@@ -82,7 +86,7 @@ def dominant(field: Field) -> tuple[Field, list[str]]:
     layers = winner.where(values.notnull().any("parameter")).to_dataset(name=VALUE)
     label = field.label.replace("Sobol' index", _WORDS["ST"]).replace("effect on", r"$\mu^*$ of")
     names = [symbol(name) for name in values["parameter"].values]
-    return Field(layers, f"largest {label}", notes=field.notes), names
+    return Field(layers, f"largest {label}", notes=field.notes, origin=field.origin), names
 
 
 def _label(names: Sequence[str], output: str) -> str:

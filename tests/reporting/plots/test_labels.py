@@ -12,6 +12,9 @@ from sweep.reporting.plots import labels
     [
         ("beta1", r"$β_{\mathrm{1}}$"),
         ("beta_h", r"$β_{\mathrm{h}}$"),
+        ("betaH", r"$β_{\mathrm{H}}$"),
+        ("βHosp2", r"$β_{\mathrm{Hosp2}}$"),
+        ("ICU", "ICU"),
         ("Lambda", "$Λ$"),
         ("R0 >= 1e3", r"$R_{\mathrm{0}}$ ≥ 1e3"),
         ("peak_I", "peak $I$"),

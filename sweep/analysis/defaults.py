@@ -1,23 +1,36 @@
 """Indices and summaries of several outputs, each by the method that fits it."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import xarray as xr
 
 from sweep.analysis import summaries
 from sweep.analysis.indices import index_function
+from sweep.analysis.samples.expressions import is_condition
+from sweep.analysis.samples.gaps import NoValueError
+from sweep.analysis.samples.quantity import Quantity
 from sweep.errors import StudyError
+from sweep.files.notes import warn
 
 
 def indices_of(
     cube: xr.Dataset, outputs: Sequence[str], confidence: float, drop_failed: bool
 ) -> list[xr.Dataset]:
-    """For each output, the sensitivity indices that the cube's design was made for."""
-    return [
-        index_function(cube)(cube, output, confidence=confidence, drop_failed=drop_failed)
-        for output in outputs or _default_outputs(cube)
-    ]
+    """For each output, the sensitivity indices that the cube's design was made for.
+
+    One that lacks values, as when an event never happens, does not stop the others.
+    """
+    indices, found, refusals = index_function(cube), [], []
+    for output in outputs or _default_outputs(cube):
+        try:
+            found.append(indices(cube, output, confidence=confidence, drop_failed=drop_failed))
+        except NoValueError as refusal:
+            refusals.append(refusal)
+    if not found:
+        raise refusals[0]
+    for each in refusals:
+        warn(f"no indices, since {each}")
+    return found
 
 
 def summaries_of(
@@ -30,15 +43,16 @@ def summaries_of(
     drop_failed: bool,
 ) -> list[xr.Dataset]:
     """For each output its summary, or a condition's probability, or the scenarios' difference."""
-    options: dict[str, Any] = {"confidence": confidence, "drop_failed": drop_failed}
-    shares = quantiles or summaries.QUANTILES
+    options = (quantiles or summaries.QUANTILES, confidence, drop_failed)
 
     def summary(output: str) -> xr.Dataset:
         if scenario is not None:
-            return summaries.difference(cube, output, scenario, minus, quantiles=shares, **options)
-        if summaries.is_condition(cube, output):
-            return summaries.probability(cube, output, **options)
-        return summaries.summarize(cube, output, quantiles=shares, **options)
+            return summaries.difference_of(Quantity.of(cube, output), scenario, minus, *options)
+        if is_condition(cube, output):
+            return summaries.probability(
+                cube, output, confidence=confidence, drop_failed=drop_failed
+            )
+        return summaries.summary_of(Quantity.of(cube, output), *options)
 
     return [summary(output) for output in outputs or _default_outputs(cube)]
 

@@ -1,6 +1,6 @@
 """The disease-free state: where the population goes once the infected count as susceptible."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from sweep.compute.checks import PASSED, require
@@ -21,6 +21,7 @@ from sweep.expr.graph import (
     is_zero,
     names,
     node,
+    parameter,
     select,
     substitute,
     total,
@@ -64,7 +65,7 @@ def find_disease_free(
         values = _stated(setting, infections, setting.by_state(stated))
         return DiseaseFree(values, _feasible(setting, values), rates, laws, values)
     _check_imports(setting, infections)
-    start, is_certain = _start(flows, infections, laws)
+    start, is_certain = with_returned(flows, infections, flows.infected, laws)
     residuals = with_laws(rates, laws, start)
     if found := _linear_root(setting, residuals):
         formulas, pivots = found
@@ -137,12 +138,31 @@ def _check_imports(setting: Setting, infections: Infections) -> None:
                 )
 
 
-def _start(flows: Flows, infections: Infections, laws: Laws) -> tuple[dict[Expr, Expr], bool]:
-    """The initial state with the infected made susceptible, and whether that was unambiguous."""
+def uninfected_start(flows: Flows, infections: Infections) -> Mapping[Expr, Expr]:
+    """Where a run without infection starts, for a model that has no equilibrium to settle on."""
+    setting = flows.setting
+    if (stated := setting.system.annotations.get("disease_free")) is not None:
+        return _stated(setting, infections, setting.by_state(stated))
+    _check_imports(setting, infections)
+    calm = setting.without_infection(setting.rates[x] for x in flows.uninfected)
+    rates = dict(zip(flows.uninfected, calm, strict=True))
+    # An event that moves hosts from one state to another counts as a flow of its own.
+    for position, event in enumerate(setting.system.events):
+        for x in rates.keys() & event.assignments.keys():
+            [change] = setting.without_infection([event.assignments[x] - x])
+            rates[x] += parameter(f"#event {position}") * change
+    laws = conservation_laws(setting, rates, infections.susceptible)
+    return with_returned(flows, infections, flows.infected, laws)[0]
+
+
+def with_returned(
+    flows: Flows, infections: Infections, infected: Container[Expr], laws: Laws
+) -> tuple[dict[Expr, Expr], bool]:
+    """The uninfected at the start, with these made susceptible; and if that was unambiguous."""
     setting = flows.setting
     start, is_certain = {x: setting.initial[x] for x in flows.uninfected}, True
     for x, origins in infections.origins.items():
-        if origins and not is_zero(setting.initial[x]):
+        if origins and x in infected and not is_zero(setting.initial[x]):
             homes = _likeliest(flows, origins)
             is_certain = is_certain and len(homes) == 1
             if any(len({law.get(home, 0) for home in homes}) > 1 for law in laws.values()):

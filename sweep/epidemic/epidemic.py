@@ -105,9 +105,16 @@ class Epidemic:
 
     @cached_property
     def r0(self) -> Expr:
-        value, has_end = substitute([self.radius.value, self.radius.has_end], self.free.values)
-        is_defined = all_of([has_end, value >= 0, is_finite(value)])
-        return checked(value, require(is_defined, Status.UNDEFINED, self.free.status))
+        return self.reproduction_number(self.radius, self.free.values)
+
+    def reproduction_number(
+        self, radius: Radius, at: Mapping[Expr, Expr], exists: Expr = ONE
+    ) -> Expr:
+        """`radius` at these states. Where they do not exist, it is NaN and no failure."""
+        value, has_end = substitute([radius.value, radius.has_end], at)
+        is_defined = select(exists, all_of([has_end, value >= 0, is_finite(value)]), ONE)
+        status = require(is_defined, Status.UNDEFINED, self.free.status)
+        return checked(only_if(exists, value), status)
 
     @cached_property
     def rt(self) -> Expr:

@@ -5,14 +5,18 @@ from sweep.compute.nodes import integrates
 from sweep.compute.trajectories.cumulative import has_cumulative
 from sweep.epidemic.epidemic import Epidemic
 from sweep.epidemic.outputs import bifurcation_coefficients, epidemic_of, threshold
+from sweep.epidemic.periodic import periodic_r0
 from sweep.epidemic.setting import changes_with_time
+from sweep.epidemic.strain import carriers, invasion_number, spreading_states, strain_r0
 from sweep.errors import listing
-from sweep.expr.graph import Expr, states_in
+from sweep.expr.graph import Expr, state, states_in
+from sweep.expr.notation import names_of
 from sweep.expr.syntax import Syntax
+from sweep.model.groups import base_name
 
 _AT_START = (
     "taken with the rates at the start of the run; the model's rates change with time, "
-    "or it has events"
+    "or it has events. If they repeat, the threshold number is periodic_R0(period)"
 )
 
 
@@ -53,6 +57,42 @@ def _control(use: Call, argument: Syntax) -> str:
     return name
 
 
+def _infected_states(use: Call, argument: Syntax) -> list[Expr]:
+    """The state that an argument names, or all the members of one with groups."""
+    infected = use.problem.system.infected
+    name = use.binder.formula.member(argument) if argument.kind in ("name", "index") else None
+    if found := [state(x) for x in infected if name in (x, base_name(x))]:
+        return found
+    fix = f"The infected states are: {listing(infected)}."
+    raise use.error("expected the name of an infected state", fix, argument)
+
+
+def _strain(use: Call, arguments: tuple[Syntax, ...]) -> tuple[Epidemic, list[Expr]]:
+    epidemic = _autonomous(use)
+    named = [x for argument in arguments for x in _infected_states(use, argument)]
+    return epidemic, spreading_states(epidemic, named) or named
+
+
+def _invasion(use: Call, *arguments: Syntax) -> Expr:
+    epidemic, states = _strain(use, arguments)
+    absent = carriers(epidemic, states)
+    if len(absent) == len(epidemic.setting.infected):
+        raise use.error(
+            "no other strain to invade",
+            f"This strain is absent only if {listing(names_of(absent))} are all empty. "
+            "For its growth where nobody is infected, write R0(...).",
+        )
+    return invasion_number(epidemic, absent)
+
+
+def _periodic_r0(use: Call, argument: Syntax) -> Expr:
+    period = use.fixed(argument)
+    if period.op == "number" and not period.value > 0:
+        fix = "Give the time after which the forcing repeats, as in periodic_R0(365)."
+        raise use.error("a period that is not positive", fix, argument)
+    return periodic_r0(_epidemic(use), period)
+
+
 FUNCTIONS = [
     OutputFunction(
         "R0",
@@ -63,9 +103,31 @@ FUNCTIONS = [
         is_threshold_number=True,
     ),
     OutputFunction(
+        "R0",
+        ("state", "..."),
+        "R0 of the strain that these infected states belong to",
+        lambda use, *states: strain_r0(*_strain(use, states)),
+        critical_value=1,
+    ),
+    OutputFunction(
+        "invasion",
+        ("state", "..."),
+        "That strain's reproduction number at the endemic equilibrium of the others",
+        _invasion,
+        critical_value=1,
+    ),
+    OutputFunction(
+        "periodic_R0",
+        ("period",),
+        "The threshold number under forcing or events that repeat with this period",
+        _periodic_r0,
+        critical_value=1,
+        is_threshold_number=True,
+    ),
+    OutputFunction(
         "Rt",
         (),
-        "The same at the current state and time, as in `series(Rt())` or `first_time(Rt() < 1)`",
+        "R0 at the current state and time, as in `series(Rt())` or `first_time(Rt() < 1)`",
         lambda use: _epidemic(use).rt,
         varies_in_time=True,
         critical_value=1,

@@ -159,6 +159,14 @@ class RoleReader:
             return Role.INFECTION if is_averted else Role.TRANSFER
         is_caught = any(j in partners for j in flows.losers(term.factors))
         is_moved = any(j is not x for j in self.drains(term))
+        if is_caught and is_moved:
+            # In a * A * B + b * A * B, each infects the other. The rate says who moves.
+            gains = flows.parts([term], 1).keys()
+            caught, moved = (
+                flows.parts((t for j in states for t in alike.get(j, [])), -1).keys()
+                for states in (partners, self.drains(term))
+            )
+            is_caught = not (gains <= moved and gains.isdisjoint(caught))
         is_moved = is_moved and (not is_caught or len(flows.carriers(term.factors)) > 1)
         return Role.TRANSFER if is_moved else Role.INFECTION
 

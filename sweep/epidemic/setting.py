@@ -14,8 +14,12 @@ _TRACE = number(1e-200)
 
 def changes_with_time(system: System) -> bool:
     """Whether time, an input or an event changes a rate or a state, which R0 does not see."""
-    parts = walk(system.rates.values())
-    return bool(system.events) or any(part is TIME or part.op == "input" for part in parts)
+    return bool(system.events) or is_forced(system.rates.values())
+
+
+def is_forced(rates: Iterable[Expr]) -> bool:
+    """Whether they depend on time, on an input, or on a parameter that events set."""
+    return any(part is TIME or part.op == "held" for part in walk(rates))
 
 
 class Setting(Structure):

@@ -38,6 +38,12 @@ class OutputFunction:
     keeps_critical_value: bool = False
     is_threshold_number: bool = False
 
+    def takes(self, count: int) -> bool:
+        """Whether it can have so many arguments. One that is followed by "..." may repeat."""
+        if "..." in self.arguments:
+            return count >= len(self.arguments) - 1
+        return count == len(self.arguments)
+
     @property
     def signature(self) -> str:
         return f"{self.name}({', '.join(self.arguments)})"
@@ -79,7 +85,7 @@ class Scopes:
     def _bind(self, binder: Binder, tree: Syntax) -> Expr:
         function = called_form(self.functions, tree)
         assert function is not None
-        if len(tree.args) != len(function.arguments):
+        if not function.takes(len(tree.args)):
             problem = f"the wrong number of arguments to {tree.text}()"
             raise binder.formula.error(
                 tree, problem, f"Write {function.signature}. {function.doc}."

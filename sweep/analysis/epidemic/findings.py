@@ -78,7 +78,7 @@ class Findings:
         if changes_with_time(system):
             found.append(
                 "The model changes with time or by events. All of this holds for its rates at the "
-                "start; Rt() follows them along a run."
+                "start; Rt() follows them along a run. If they repeat, see periodic_R0(period)."
             )
         for population, _ in self.populations:
             if population.initial > population.bound * (1 + _ROUND_OFF):

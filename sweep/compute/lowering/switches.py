@@ -41,11 +41,11 @@ def just_after(time: Expr) -> Expr:
 
 
 def _piece_of(part: Expr) -> Expr:
-    """The piece of its curve that an input is on. Its argument is t, or t minus a lag."""
+    """The piece of its curve that an input is on. Its argument is a rising line, as t - lag is."""
     [time] = part.args
     if time is not TIME:
         # At the stop for a knot, t - lag may fall short of that knot by round-off.
-        time += _SAME_TIME * (call("abs", TIME) + call("abs", time))
+        time += _SAME_TIME * (call("abs", slope_of(time) * TIME) + call("abs", time))
     return rank(part.value.knots, time)
 
 

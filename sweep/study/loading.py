@@ -7,11 +7,14 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from sweep.compute.problem import Problem
+from sweep.compute.functions import Scopes
+from sweep.compute.likelihood.node import log_likelihood
+from sweep.compute.likelihood.observations import Observations
+from sweep.compute.problem import SCENARIO, Problem, Times
 from sweep.errors import StudyError
-from sweep.expr.graph import Expr
+from sweep.expr.graph import Expr, number
 from sweep.expr.tokens import NAME
 from sweep.files.notes import FileNote, reading_log
 from sweep.files.source import CommandLine, Keys, Where, read_toml
@@ -22,13 +25,21 @@ from sweep.model.loading import CheckedModel, load_model
 from sweep.model.misspelling import mentioned
 from sweep.study.calendar import NO_ORIGIN, with_days
 from sweep.study.coverage import check_coverage, with_dated_inputs
+from sweep.study.data.rows import DataRows, read_rows
+from sweep.study.data.sets import DataSet, check_times
+from sweep.study.data.ties import check_fitted_are_free, check_without_scenario
+from sweep.study.fitted import guesses, noting_guesses, with_nominal_value
+from sweep.study.functions import FUNCTIONS
 from sweep.study.grid import build_axis
 from sweep.study.misplaced import check_placement
 from sweep.study.outputs import Output, build_outputs
 from sweep.study.overrides import apply_overrides, check_use, keys_set, without_files
-from sweep.study.schema import StudySection
+from sweep.study.schema import StudySection, TimeSection
 from sweep.study.space import Design, Space
 from sweep.study.times import build_times
+
+if TYPE_CHECKING:
+    from sweep.study.priors import FittedParameter
 
 _CUBE_NAMES = ("status", "scenario", "sample", "time")
 RECORDED = ("solver_method", "solver_steps")
@@ -44,6 +55,8 @@ class CheckedStudy:
         problem: What is solved at each of them.
         where: Its place in the user's input.
         notes: How each of its files was read.
+        observations: Its data, by data set and member of the groups.
+        fitted: The entries of [fit.parameters].
     """
 
     section: StudySection
@@ -53,6 +66,8 @@ class CheckedStudy:
     outputs: tuple[Output, ...]
     where: Where
     notes: tuple[FileNote, ...] = ()
+    observations: tuple[Observations, ...] = ()
+    fitted: tuple[FittedParameter, ...] = ()
 
     @property
     def expressions(self) -> list[Expr]:
@@ -85,45 +100,116 @@ def check_study(keys: Mapping[str, Any], where: Where, needs_outputs: bool = Tru
     """Raises a StudyError for bad input, and warns of what may have been misread."""
     with reading_log() as log:
         study, places = _assembled(keys, where)
-        check_use(study.problem.system, study.expressions, places)
+        _check_use(study, places)
         _check_outputs(study, needs_outputs)
     latest = {(note.key, note.file): note for note in log.notes}
     return replace(study, notes=tuple(latest.values()))
 
 
-def with_columns(stored: Mapping[str, Any], names: Sequence[str]) -> CheckedStudy:
-    """A study from its stored keys, that sweeps `names` and has no sample or scenarios."""
-    keys = {k: v for k, v in stored.items() if k not in ("sample", "scenarios")}
+def with_columns(
+    stored: Mapping[str, Any], names: Sequence[str], keep_scenarios: bool = False
+) -> CheckedStudy:
+    """A study from its stored keys, that sweeps `names` and has no sample.
+
+    Unless they are kept, scenarios are no dimension, and only serve the data that is tied to them.
+    """
+    keys = {k: v for k, v in stored.items() if k != "sample"}
     keys["parameters"] = {k: v for k, v in keys.get("parameters", {}).items() if k not in names}
     keys["grid"] = {name: [0.0] for name in names}
+    if not keep_scenarios:
+        tied = {data.get("scenario") for data in keys.get("data", {}).values()}
+        keys["scenarios"] = {k: v for k, v in keys.get("scenarios", {}).items() if k in tied}
     with reading_log(discard=True):
-        changed, places = _assembled(keys, Where())
+        changed, places = _assembled(keys, Where(), keep_scenarios)
     # Other parameters may have served the scenarios alone.
-    check_use(changed.problem.system, changed.expressions, {name: places[name] for name in names})
+    _check_use(changed, {name: places[name] for name in names})
     return changed
 
 
-def _assembled(keys: Mapping[str, Any], where: Where) -> tuple[CheckedStudy, dict[str, Where]]:
+def _assembled(
+    keys: Mapping[str, Any], where: Where, sweeps_scenarios: bool = True
+) -> tuple[CheckedStudy, dict[str, Where]]:
     """The study, and the place of each key that sets a parameter."""
     check_placement(keys, where)
     section = validate(StudySection, with_days(_plain_keys(keys), where), where)
-    design = _design(section, where)
+    design, fitted = _design(section, where), _priors(section, where)
     axes = {n: build_axis(n, given, where / "grid" / n) for n, given in section.grid.items()}
-    space = Space(axes, tuple(section.scenarios), design)
+    space = Space(axes, tuple(section.scenarios) if sweeps_scenarios else (), design)
     places = keys_set(section, design.names if design else (), where)
     places |= _column_places(section, places)
     model = _model(section, places, where)
-    times = None
-    if section.time is not None:
-        times = build_times(section.time, where / "time")
-        model = with_dated_inputs(model, section.time.origin, times, places)
-        check_coverage(model, section.time.origin, times, where)
-    section = without_files(section, Groups(model.system.groups), where)
-    system = apply_overrides(model.draft, section, places, where)
+    groups, origin = Groups(model.system.groups), section.time.origin if section.time else None
+    rows = {k: read_rows(x, groups, origin, where / "data" / k) for k, x in section.data.items()}
+    if times := _times(section, rows, where):
+        model = with_dated_inputs(model, origin, times, places)
+        check_coverage(model, origin, times, where)
+    section = _as_stored(without_files(section, groups, where), rows, fitted)
+    guessed = guesses(fitted, model.draft.system, places) if fitted else {}
+    system = apply_overrides(model.draft, section, places, where, guessed)
+    if section.scenarios and not sweeps_scenarios:
+        system = replace(system, parameters={**system.parameters, SCENARIO: number(-1)})
     problem = Problem(system, space.swept, times, section.solver)
+    data, observations = _data(rows, problem, section)
     taken = _cube_names(problem, places)
-    outputs = build_outputs(section.outputs, problem, taken, where / "outputs")
-    return CheckedStudy(section, model, space, problem, outputs, where), places
+    outputs = build_outputs(section.outputs, problem, taken, where / "outputs", data)
+    outputs = tuple(noting_guesses(output, guessed, system) for output in outputs)
+    fitted = tuple(with_nominal_value(x, problem, places[x.name]) for x in fitted)
+    study = CheckedStudy(section, model, space, problem, outputs, where, (), observations, fitted)
+    if SCENARIO in system.parameters:
+        defaults = [*model.system.parameters, *guessed]
+        check_without_scenario(section, system, defaults, study.expressions, observations)
+    return study, places
+
+
+def _priors(section: StudySection, where: Where) -> tuple[FittedParameter, ...]:
+    if not section.fit:
+        return ()
+    from sweep.study.priors import read_priors  # Late, as in `_design`.
+
+    if not section.data:
+        raise (where / "fit").error(
+            "there is no data to fit to", "Add a table such as [data.cases]."
+        )
+    fitted = read_priors(section.fit, where / "fit")
+    check_fitted_are_free(section, [each.name for each in fitted], where)
+    return fitted
+
+
+def _times(section: StudySection, rows: Mapping[str, DataRows], where: Where) -> Times | None:
+    last = max((max(x.times) for x in rows.values() if x.section.time), default=None)
+    if section.time is None and last is None:
+        return None
+    return build_times(section.time or TimeSection(), where / "time", last)
+
+
+def _as_stored(
+    section: StudySection, rows: Mapping[str, DataRows], fitted: Sequence[FittedParameter]
+) -> StudySection:
+    data = {name: x.section.model_dump(exclude_defaults=True) for name, x in rows.items()}
+    fit = {"parameters": {x.name: x.keys for x in fitted}} if fitted else {}
+    outputs = section.outputs or ({"log_likelihood": "log_likelihood()"} if data else {})
+    return section.model_copy(update={"data": data, "fit": fit, "outputs": outputs})
+
+
+def _data(
+    rows: Mapping[str, DataRows], problem: Problem, section: StudySection
+) -> tuple[dict[str, DataSet], tuple[Observations, ...]]:
+    data, observations = {}, []
+    for name, own in rows.items():
+        check_times(own, problem, bool(section.time and "start" in section.time.model_fields_set))
+        data[name] = DataSet(name, own, problem, list(section.scenarios))
+        bound = data[name].bind(Scopes(problem, FUNCTIONS))
+        data[name].check(bound)
+        observations += bound
+    return data, tuple(observations)
+
+
+def _check_use(study: CheckedStudy, places: Mapping[str, Where]) -> None:
+    """A parameter of the model may be fitted to no effect: the fit then says so."""
+    known = {x.name for x in study.fitted} & study.model.system.parameters.keys()
+    of_data = [log_likelihood(study.observations)] if study.observations else []
+    doubtful = {key: place for key, place in places.items() if key not in known}
+    check_use(study.problem.system, [*study.expressions, *of_data], doubtful)
 
 
 def _cube_names(problem: Problem, places: Mapping[str, Where]) -> list[str]:
@@ -237,6 +323,7 @@ def _model(section: StudySection, places: Mapping[str, Where], where: Where) -> 
         given = {"base": given, "infected": section.infected}
         place = replace(where, moved={("base",): place})
     used = mentioned([section.outputs, section.parameters, section.initial, section.scenarios])
+    used |= mentioned([[x.get("predicted"), x.get("noise")] for x in section.data.values()])
     model = load_model(given, place, places, origin, used)
     if origin is None and (date := first_date(model.section.inputs)):
         raise (where / "time").error(f"the model's inputs have dates, from {date}", NO_ORIGIN)

@@ -13,6 +13,8 @@ from sweep.expr.graph import Expr
 from sweep.files.source import Where
 from sweep.model.binding import Formula
 from sweep.model.groups import Groups, Indices
+from sweep.study.data.functions import functions_of
+from sweep.study.data.sets import DataSet
 from sweep.study.functions import FUNCTIONS, Meaning
 
 _OUTPUT_NAME = re.compile(r"[^\W_][\w \-+%()]*")
@@ -38,10 +40,14 @@ class Output:
 
 
 def build_outputs(
-    terms: Mapping[str, str | float], problem: Problem, taken: Collection[str], where: Where
+    terms: Mapping[str, str | float],
+    problem: Problem,
+    taken: Collection[str],
+    where: Where,
+    data: Mapping[str, DataSet] | None = None,
 ) -> tuple[Output, ...]:
     """`taken` are the names that the cube already uses."""
-    outputs, scopes = [], Scopes(problem, FUNCTIONS)
+    outputs, scopes = [], Scopes(problem, (*functions_of(data or {}), *FUNCTIONS))
     indices = Indices(Groups(problem.system.groups))
     for name, term in terms.items():
         if not _OUTPUT_NAME.fullmatch(name):

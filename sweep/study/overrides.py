@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from sweep.compute.problem import SCENARIO
 from sweep.errors import StudyError, listing, suggest
-from sweep.expr.graph import Expr, call, names, parameter, select
+from sweep.expr.graph import Expr, call, names, number, parameter, select
 from sweep.files.source import Where
 from sweep.model.build import Draft
 from sweep.model.entries import check_states, formulas, inline_files
@@ -30,6 +30,9 @@ def keys_set(section: StudySection, sampled: Iterable[str], where: Where) -> dic
             if key in places and places[key].keys[0] in ("grid", "sample"):
                 raise _set_twice(key, places[key], place / key)
             places.setdefault(key, place / key)
+    # A fitted parameter may also be set or swept, for the runs of the same study.
+    for key in section.fit.get("parameters", ()):
+        places.setdefault(key, where / "fit" / "parameters" / key)
     return places
 
 
@@ -54,17 +57,27 @@ def without_files(section: StudySection, groups: Groups, where: Where) -> StudyS
     return section.model_copy(update=tables | {"scenarios": scenarios})
 
 
-def apply_overrides(draft: Draft, section: StudySection, places: Places, where: Where) -> System:
-    """The system as the study runs it. Swept parameters lose their defaults."""
+def apply_overrides(
+    draft: Draft,
+    section: StudySection,
+    places: Places,
+    where: Where,
+    fallbacks: Mapping[str, float] | None = None,
+) -> System:
+    """The system as the study runs it. Swept parameters lose their defaults.
+
+    `fallbacks` are the values of parameters that have none from the model or from the study.
+    """
     system, indices = draft.system, Indices(Groups(draft.system.groups))
-    members = {key: _members(key, system, place) for key, place in places.items()}
+    members = {key: members_set(key, system, place) for key, place in places.items()}
     set_at = {name: places[key] for key in reversed(members) for name in members[key]}
     scope = parameter_scope(system, set_at)
 
     def bound(terms: Mapping[str, object], place: Where) -> dict[str, Expr]:
         return bind_all(formulas(terms, place, "the parameter", indices), scope)
 
-    parameters = dict(system.parameters) | bound(section.parameters, where / "parameters")
+    parameters = {name: number(value) for name, value in (fallbacks or {}).items()}
+    parameters |= {**system.parameters, **bound(section.parameters, where / "parameters")}
     scenarios = {
         label: bound(terms, where / "scenarios" / label)
         for label, terms in section.scenarios.items()
@@ -85,7 +98,7 @@ def apply_overrides(draft: Draft, section: StudySection, places: Places, where: 
     return at_start(system, start, {**draft.places, **set_at, **initial_at})
 
 
-def _members(key: str, system: System, where: Where) -> list[str]:
+def members_set(key: str, system: System, where: Where) -> list[str]:
     """The parameters that a key sets."""
     pattern = Pattern.of(key, Groups(system.groups), where)
     members = pattern.members()
@@ -116,7 +129,7 @@ def _columns(members: Mapping[str, list[str]], places: Places) -> dict[str, str]
     for key, place in places.items():
         is_swept = place.keys[0] in ("grid", "sample")
         for name in members[key]:
-            other = columns.get(name)
+            other = None if place.keys[0] == "fit" else columns.get(name)
             if other and (is_swept or len(members[key]) <= len(members[other])):
                 raise _set_twice(name, places[other], place)
             if is_swept:
@@ -144,16 +157,22 @@ def _by_scenario(
     return chosen
 
 
-def check_use(system: System, outputs: Iterable[Expr], places: Places) -> None:
-    """Refuse a parameter that the study sets to no effect: it is most likely misspelt."""
-    stated = [value for table in system.annotations.values() for value in table.values()]
-    pending = names([*system.dynamics(), *stated, *outputs], "parameter", "held")
+def parameters_in(system: System, roots: Iterable[Expr]) -> set[str]:
+    """The parameters in these, and those that they are derived from."""
+    pending = names(roots, "parameter", "held")
     used: set[str] = set()
     while pending:
         name = pending.pop()
         if name not in used and name in system.parameters:
             pending += names([system.parameters[name]], "parameter")
         used.add(name)
+    return used
+
+
+def check_use(system: System, outputs: Iterable[Expr], places: Places) -> None:
+    """Refuse a parameter that the study sets to no effect: it is most likely misspelt."""
+    stated = [value for table in system.annotations.values() for value in table.values()]
+    used = parameters_in(system, [*system.dynamics(), *stated, *outputs])
     for key, place in places.items():
         if used.isdisjoint(Pattern.of(key, Groups(system.groups), place).members()):
             known = sorted(used - {SCENARIO})

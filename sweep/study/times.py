@@ -11,12 +11,15 @@ from sweep.study.schema import TimeSection
 MAX_SAVED_TIMES = 1_000_000
 
 
-def build_times(section: TimeSection, where: Where) -> Times:
+def build_times(section: TimeSection, where: Where, observed: float | None = None) -> Times:
+    """`observed` is the time of the last observation, which stands in for a missing end."""
     start, end = section.start, section.end
     if end is None:
-        if not section.at:
+        if not section.at and observed is None:
             raise where.error("[time] needs an end", "Add one, such as: end = 365")
-        end = max(section.at)
+        # Data that all lies at the start needs a run too, of any length.
+        ends = [] if observed is None else [observed if observed > start else start + 1]
+        end = max([*(section.at or ()), *ends])
     if not (end > start and math.isfinite(end - start)):
         raise (where / "end").error(f"the end, {end:g}, must come after the start, {start:g}")
     if section.step is not None and section.at is not None:

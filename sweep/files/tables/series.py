@@ -31,6 +31,7 @@ _PICK = 'where = { country = "Italy" }'
 _WITHHELD = ("X", "x", "*", ":")
 # Among values that are never negative, -99 or -9999 is most likely a code for a missing one.
 _MISSING_CODE = re.compile(r"-99+(\.9+)?")
+_INCOMPLETE = "with a missing value"
 _YEAR = re.compile(r"(19|20)\d\d")
 
 
@@ -47,19 +48,16 @@ class SeriesLayout(NamedTuple):
 
 def read_series(options: InputFile, where: Where) -> tuple[list[Any], list[float]]:
     """The rising times, as numbers or as datetimes, and the values."""
-    names = (*(options.time or ()), options.value, *options.where)
-    headings = [name for name in names if isinstance(name, str)]
-    table = FileTable.read(options, where, headings).without_totals(options.where)
-    table = table.with_header(headings)
-    if table.header is None and _lies_under_dates(table):
-        table = table.headed_by(0)
-    layout = _layout(table, options)
+    layout = find_series(options, where)
     table = layout.table
+    if len(layout.times) == 1 and any(kind.endswith(_INCOMPLETE) for kind in table.omitted):
+        problem = f"only row {table.rows[0].number} is complete, so the input is constant"
+        table.warn(problem, "Check the columns. If it is meant, delete the other rows.")
     times, unit = read_times(table, layout.times, layout.time_heading, options)
     step = -1 if times[0] > times[-1] else 1
     times = times[::step]
     _check_order(layout, times, layout.times[::step])
-    values = _values(table, layout.values)[::step]
+    values = values_at(table, layout.values)[::step]
     if _is_sawtooth(times, values):
         table.warn(
             "the times repeat as if there were several series, and each repeat is read as a jump",
@@ -67,7 +65,7 @@ def read_series(options: InputFile, where: Where) -> tuple[list[Any], list[float
         )
     _warn_of_strata(layout)
 
-    span = f"{_shown(times[0])} to {_shown(times[-1])}" + (f", from {unit}" if unit else "")
+    span = f"{shown_time(times[0])} to {shown_time(times[-1])}" + (f", from {unit}" if unit else "")
     extent = f"{min(values):g} to {max(values):g}"
     note = table.note(("columns", layout.columns), ("times", span), ("values", extent))
     is_bare = not unit and not isinstance(times[0], datetime)
@@ -75,7 +73,18 @@ def read_series(options: InputFile, where: Where) -> tuple[list[Any], list[float
     return times, values
 
 
-def _layout(table: FileTable, options: InputFile) -> SeriesLayout:
+def find_series(options: InputFile, where: Where, others: Sequence[str | int] = ()) -> SeriesLayout:
+    """`others` are further columns that will be read, and so hold neither times nor values."""
+    names = (*(options.time or ()), options.value, *options.where, *others)
+    headings = [name for name in names if isinstance(name, str)]
+    table = FileTable.read(options, where, headings).without_totals(options.where)
+    table = table.with_header(headings)
+    if table.header is None and _lies_under_dates(table):
+        table = table.headed_by(0)
+    return _layout(table, options, [table.column(name) for name in others])
+
+
+def _layout(table: FileTable, options: InputFile, others: Sequence[int]) -> SeriesLayout:
     picked = table.matching(options.where)
     if options.time is None and options.value is None:
         columns = range(len(table.header.cells) if table.header else 0)
@@ -88,10 +97,10 @@ def _layout(table: FileTable, options: InputFile) -> SeriesLayout:
     if len(picked.rows) == 1 and "" not in options.where.values():
         # The name of the series may stand only in its first row.
         picked = table.filled_down(map(table.column, options.where)).matching(options.where)
-    return _long(picked, options)
+    return _long(picked, options, others)
 
 
-def _shown(time: float | datetime) -> str:
+def shown_time(time: float | datetime) -> str:
     if isinstance(time, datetime):
         return time.isoformat(" ", "minutes").removesuffix(" 00:00")
     return f"{time:.15g}"
@@ -101,7 +110,7 @@ def _is_gap(cell: Cell) -> bool:
     return is_missing(cell) or cell in _WITHHELD
 
 
-def _values(table: FileTable, addresses: Sequence[CellAddress]) -> list[float]:
+def values_at(table: FileTable, addresses: Sequence[CellAddress]) -> list[float]:
     for row, column in addresses:
         if row.at(column) in _WITHHELD:
             raise table.error(f"'{row.at(column)}' stands for a missing value", SKIP, row)
@@ -142,13 +151,13 @@ def _wide(table: FileTable, columns: Sequence[int], time_heading: str) -> Series
     return SeriesLayout(table, times, values, described, time_heading)
 
 
-def _long(table: FileTable, options: InputFile) -> SeriesLayout:
+def _long(table: FileTable, options: InputFile, others: Sequence[int]) -> SeriesLayout:
     value = None if options.value is None else table.column(options.value)
     if options.time:
         parts = [table.column(name) for name in options.time]
     else:
         parts = [_time_column(table, value)]
-    value = _value_column(table, parts, options) if value is None else value
+    value = _value_column(table, parts, options, others) if value is None else value
     if table.header is None and len({len(row.cells) for row in table.rows} - {1}) > 1:
         raise table.error("the rows differ in length", "Add a header that names each column.")
     table.check_formulas([*parts, value], are_named=options.value is not None)
@@ -158,10 +167,7 @@ def _long(table: FileTable, options: InputFile) -> SeriesLayout:
         rows = [row for row in table.rows if not any(_is_gap(row.at(c)) for c in (*parts, value))]
         if not rows:
             raise table.error("every value is missing")
-        if len(rows) == 1 < len(table.rows):
-            problem = f"only row {rows[0].number} is complete, so the input is constant"
-            table.warn(problem, "Check the columns. If it is meant, delete the other rows.")
-        table = table.keeping(rows, "with a missing value")
+        table = table.keeping(rows, _INCOMPLETE)
     times = [(row, parts[0]) if len(parts) == 1 else _joined(row, parts) for row in table.rows]
     described = (
         f"time from {' and '.join(map(table.title, parts))}, value from {table.title(value)}"
@@ -230,9 +236,11 @@ def _trend(cells: Sequence[Cell]) -> int:
     return 0
 
 
-def _value_column(table: FileTable, time: Sequence[int], options: InputFile) -> int:
+def _value_column(
+    table: FileTable, time: Sequence[int], options: InputFile, others: Sequence[int]
+) -> int:
     """The only other column, or else the only one that is not text, an index or a code."""
-    free = [column for column in range(table.width) if column not in time]
+    free = [column for column in range(table.width) if column not in (*time, *others)]
     if len(free) > 1 and table.header:
         free = [c for c in free if table.heading(c) and not _is_text(table.cells(c))]
     if len(free) > 1:

@@ -1,4 +1,4 @@
-"""Distributions as quantile functions. A bad argument raises ValueError."""
+"""Distributions as quantile functions and densities. A bad argument raises ValueError."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -13,6 +13,7 @@ from sweep.arrays import Floats
 _MIN_TRUNCATED_MASS = 1e-9
 # Cumulative probabilities that were summed in floating point may fall by this much.
 _PROBABILITY_ROUND_OFF = 1e-12
+_ROOT_TWO_PI = math.sqrt(2 * math.pi)
 
 
 @dataclass(frozen=True)
@@ -23,11 +24,27 @@ class Distribution:
         quantile: The inverse of the cumulative distribution function, on arrays.
         cdf: That function itself, at one value. Only truncation needs it.
         flat: Whether it is uniform, on a linear or a logarithmic scale.
+        support: The least and the greatest value that it can take.
+        inner_log_density: The logarithm of its density within those, if it has one.
     """
 
     quantile: Callable[[Floats], Floats]
     cdf: Callable[[float], float] | None = None
     flat: bool = False
+    support: tuple[float, float] = (-math.inf, math.inf)
+    inner_log_density: Callable[[Floats], Any] | None = None
+
+    @property
+    def has_density(self) -> bool:
+        return self.inner_log_density is not None
+
+    def log_density(self, values: Floats) -> Floats:
+        """It is -inf outside the support, and at an infinite value."""
+        assert self.inner_log_density is not None
+        low, high = self.support
+        with np.errstate(all="ignore"):
+            is_outside = (values < low) | (values > high) | np.isinf(values)
+            return np.where(is_outside, -np.inf, self.inner_log_density(values))
 
     def levels(self, count: int) -> Floats:
         """Morris's levels: from end to end if flat, else the medians of equally likely strata."""
@@ -37,12 +54,16 @@ class Distribution:
     def truncated(self, low: float, high: float) -> "Distribution":
         assert self.cdf is not None
         _require(low < high, "min must be below max")
-        below = self.cdf(low)
-        kept = self.cdf(high) - below
+        cdf, density = self.cdf, self.inner_log_density
+        below = cdf(low)
+        kept = cdf(high) - below
         _require(kept > _MIN_TRUNCATED_MASS, "next to nothing lies between min and max")
         return Distribution(
             lambda u: np.clip(self.quantile(clip_to_open_unit(below + kept * u)), low, high),
-            flat=self.flat,
+            lambda x: min(max((cdf(x) - below) / kept, 0), 1),
+            self.flat,
+            (max(low, self.support[0]), min(high, self.support[1])),
+            density and (lambda x: density(x) - math.log(kept)),
         )
 
 
@@ -81,7 +102,11 @@ def _exponential_of(logs: Distribution, low: float = 0, high: float = math.inf) 
         assert logs.cdf is not None
         return logs.cdf(math.log(x)) if x > 0 else 0.0
 
-    return Distribution(quantile, cdf, logs.flat)
+    def log_density(x: Floats) -> Floats:
+        assert logs.inner_log_density is not None
+        return np.where(x == 0, -np.inf, logs.inner_log_density(np.log(x)) - np.log(x))
+
+    return Distribution(quantile, cdf, logs.flat, (low, high), log_density)
 
 
 def uniform(low: float, high: float) -> Distribution:
@@ -92,6 +117,8 @@ def uniform(low: float, high: float) -> Distribution:
         lambda u: np.minimum(u * width + low, high),
         lambda x: min(max((x - low) / width, 0), 1),
         flat=True,
+        support=(low, high),
+        inner_log_density=lambda x: 0 * x - math.log(width),
     )
 
 
@@ -105,7 +132,57 @@ def normal(mean: float, sd: float) -> Distribution:
     return Distribution(
         lambda u: normal_scores(u) * sd + mean,
         lambda x: math.erfc((mean - x) / sd / math.sqrt(2)) / 2,
+        inner_log_density=lambda x: -0.5 * ((x - mean) / sd) ** 2 - math.log(sd * _ROOT_TWO_PI),
     )
+
+
+def cauchy(location: float, scale: float) -> Distribution:
+    _positive(scale=scale)
+
+    def quantile(u: Floats) -> Floats:
+        # From the nearer end, which keeps the digits of both tails.
+        return location + np.sign(u - 0.5) * scale / np.tan(np.pi * np.minimum(u, 1 - u))
+
+    return Distribution(
+        quantile,
+        lambda x: math.atan2(scale, location - x) / math.pi,
+        inner_log_density=lambda x: (
+            math.log(scale / math.pi) - 2 * np.log(np.hypot(scale, x - location))
+        ),
+    )
+
+
+def laplace(location: float, scale: float) -> Distribution:
+    _positive(scale=scale)
+
+    def cdf(x: float) -> float:
+        tail = math.exp(-abs(x - location) / scale) / 2
+        return tail if x < location else 1 - tail
+
+    return Distribution(
+        lambda u: location - np.sign(u - 0.5) * scale * np.log(2 * np.minimum(u, 1 - u)),
+        cdf,
+        inner_log_density=lambda x: -np.abs(x - location) / scale - math.log(2 * scale),
+    )
+
+
+def loglaplace(location: float, scale: float) -> Distribution:
+    return _exponential_of(laplace(location, scale))
+
+
+def exponential(rate: float) -> Distribution:
+    _positive(rate=rate)
+    return Distribution(
+        lambda u: -np.log1p(-u) / rate,
+        lambda x: -math.expm1(-rate * max(x, 0)),
+        support=(0, math.inf),
+        inner_log_density=lambda x: math.log(rate) - rate * x,
+    )
+
+
+def exponential_by_mean(mean: float) -> Distribution:
+    _positive(mean=mean)
+    return exponential(1 / mean)
 
 
 def lognormal(meanlog: float, sdlog: float) -> Distribution:
@@ -128,9 +205,12 @@ def gamma(shape: float, scale: float) -> Distribution:
     from scipy import special
 
     _positive(shape=shape, scale=scale)
+    log_total = special.gammaln(shape) + math.log(scale)
     return Distribution(
         lambda u: special.gammaincinv(shape, u) * scale,
         lambda x: special.gammainc(shape, max(x, 0) / scale),
+        support=(0, math.inf),
+        inner_log_density=lambda x: special.xlogy(shape - 1, x / scale) - x / scale - log_total,
     )
 
 
@@ -148,8 +228,15 @@ def beta(a: float, b: float) -> Distribution:
     from scipy import special
 
     _positive(a=a, b=b)
+
+    def log_density(x: Floats) -> Any:
+        return special.xlogy(a - 1, x) + special.xlog1py(b - 1, -x) - special.betaln(a, b)
+
     return Distribution(
-        lambda u: special.betaincinv(a, b, u), lambda x: special.betainc(a, b, min(max(x, 0), 1))
+        lambda u: special.betaincinv(a, b, u),
+        lambda x: special.betainc(a, b, min(max(x, 0), 1)),
+        support=(0, 1),
+        inner_log_density=log_density,
     )
 
 
@@ -175,7 +262,11 @@ def triangular(low: float, mode: float, high: float) -> Distribution:
             return float(x >= high)
         return (x - low) ** 2 / left if x < mode else 1 - (high - x) ** 2 / right
 
-    return Distribution(quantile, cdf)
+    def log_density(x: Floats) -> Any:
+        is_rising = (x < mode) | (mode == high)
+        return np.log(2 * np.where(is_rising, (x - low) / left, (high - x) / right))
+
+    return Distribution(quantile, cdf, support=(low, high), inner_log_density=log_density)
 
 
 def choice(values: Sequence[float], weights: Sequence[float] | None = None) -> Distribution:

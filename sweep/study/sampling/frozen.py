@@ -116,7 +116,14 @@ def _from_scipy(keys: _Named, where: Where) -> Distribution:
         raise where.error(f"the wrong arguments for scipy.stats.{keys.scipy}") from None
     _check(frozen.ppf, where)
     flat = keys.scipy in ("uniform", "loguniform", "reciprocal")
-    return Distribution(lambda uniforms: np.asarray(frozen.ppf(uniforms), float), flat=flat)
+    low, high = map(float, frozen.support())
+    return Distribution(
+        lambda uniforms: np.asarray(frozen.ppf(uniforms), float),
+        frozen.cdf,
+        flat,
+        (low, high),
+        frozen.logpdf if isinstance(family, stats.rv_continuous) else None,
+    )
 
 
 def _check(quantile: Any, where: Where) -> None:

@@ -27,6 +27,10 @@ _FORMS: dict[str, dict[tuple[str, ...], Callable[..., Distribution]]] = {
     },
     "beta": {("a", "b"): d.beta, ("mean", "sd"): d.beta_by_moments},
     "triangular": {("low", "mode", "high"): d.triangular},
+    "exponential": {("rate",): d.exponential, ("mean",): d.exponential_by_mean},
+    "cauchy": {("location", "scale"): d.cauchy},
+    "laplace": {("location", "scale"): d.laplace},
+    "loglaplace": {("location", "scale"): d.loglaplace},
 }
 # Libraries disagree on what these two's bare numbers mean.
 _NEED_NAMES = ("lognormal", "gamma")
@@ -39,7 +43,8 @@ def read_distribution(text: str, name: str, where: Where) -> Distribution:
     formula = replace(Formula.of(bare, where, f"the distribution of {name}"), text=text)
     tree = formula.tree
     if tree.kind != "call" or tree.text not in _FAMILIES:
-        fix = f"Write one of {listing(_FAMILIES)} with its arguments, such as uniform(0, 1)."
+        known = listing(_FAMILIES, most=len(_FAMILIES))
+        fix = f"Write one of {known} with its arguments, such as uniform(0, 1)."
         near = suggest(tree.text, _FAMILIES, fix) if tree.kind == "call" else fix
         raise formula.error(tree, "an unknown form", near)
     arguments = _arguments(formula)

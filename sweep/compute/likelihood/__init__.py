@@ -1,0 +1,1 @@
+"""The likelihood of data: the runs that predict it, and the sum over its rows."""

@@ -1,0 +1,1 @@
+"""The entries of [data], from their keys and files to the observations of a likelihood."""

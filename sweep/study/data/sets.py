@@ -1,0 +1,218 @@
+"""A data set, checked against the study and bound to its model."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sweep.compute.functions import Scopes
+from sweep.compute.likelihood.noise import Noise
+from sweep.compute.likelihood.observations import Measurements, Observations
+from sweep.compute.likelihood.runs import changes_with_time
+from sweep.compute.nodes import extent_of
+from sweep.compute.problem import SCENARIO, Problem
+from sweep.errors import listing, suggest
+from sweep.expr.graph import Expr, names, number, parameter, substitute, walk
+from sweep.files.notes import warn
+from sweep.files.tables.cells import folded
+from sweep.model.binding import Formula, Scope
+from sweep.model.groups import Groups, Indices, flat_name
+from sweep.model.scopes import fixed_scope
+from sweep.study.data.notation import read_noise
+from sweep.study.data.rows import DataRows, free_groups
+from sweep.study.overrides import check_use, members_set
+
+# The first observation lies over this many times the data's span after a start that was not stated.
+_FAR_FROM_START = 10
+
+
+@dataclass(frozen=True)
+class _Member:
+    """The rows of one member of the prediction's groups, with their positions in the data set."""
+
+    label: str
+    predicted: Formula
+    argument: Formula
+    positions: np.ndarray
+    measured: Measurements
+
+
+class DataSet:
+    """Raises a StudyError for rows that the study cannot have produced."""
+
+    def __init__(
+        self, name: str, rows: DataRows, problem: Problem, scenarios: Sequence[str]
+    ) -> None:
+        self.name, self._rows, self._problem = name, rows, problem
+        self._noise, argument = read_noise(rows.section.noise, rows.where / "noise")
+        _check_values(rows, self._noise)
+        self._members = self._split(self._measurements(scenarios), argument)
+
+    def bind(self, scopes: Scopes) -> list[Observations]:
+        """Its observations, with the names and functions of `scopes`."""
+        found = []
+        for member in self._members:
+            overridden = {name: None for each in member.measured.overrides for name in each}
+            scope = replace(scopes, problem=scopes.problem.freeing(*overridden)).running
+            predicted, argument = (
+                self._bound(x, scope) for x in (member.predicted, member.argument)
+            )
+            found.append(
+                Observations(
+                    self.name, member.label, predicted, self._noise, argument, member.measured
+                )
+            )
+        return found
+
+    def check(self, observations: Sequence[Observations]) -> None:
+        """What can only be seen in the result of `bind`."""
+        rows, system = self._rows, self._problem.system
+        place = rows.where / "parameters"
+        new = {key: place / key for key in rows.section.parameters if key not in system.parameters}
+        check_use(system, [x for each in observations for x in each.expressions], new)
+        for member, each in zip(self._members, observations, strict=True):
+            if self._noise.argument:
+                self._check_argument(each, member.positions)
+
+    def _bound(self, formula: Formula, scope: Scope) -> Expr:
+        x = formula.bind(scope)
+        if any(extent_of(part) != "scalar" for part in walk([x])):
+            fix = "Leave it out: the expression is read at the times of the data."
+            raise formula.error(formula.tree, "series() or bands()", fix)
+        if self._rows.section.time is None and changes_with_time(x):
+            fix = "Add the list 'time', or predict one value of the run, such as final(x)."
+            raise formula.error(formula.tree, "the data has no times for what changes", fix)
+        return x
+
+    def _measurements(self, scenarios: Sequence[str]) -> Measurements:
+        rows, system = self._rows, self._problem.system
+        section, place = rows.section, rows.where / "parameters"
+        tie = self._tie(scenarios)
+        advice = "A data set's parameters are fixed before the run, but '{name}' changes with time."
+        scope = fixed_scope(system, advice, [x for x in self._problem.swept if x[0] != "#"])
+        members = {key: members_set(key, system, place / key) for key in section.parameters}
+        indices = Indices(Groups(system.groups))
+
+        def overrides(terms: Sequence[str | float]) -> dict[str, Expr]:
+            found = dict(tie)
+            for key, term in zip(members, terms, strict=True):
+                value = Formula.of(term, place / key, f"the parameter {key}", indices).bind(scope)
+                found |= {
+                    x: self._tied(value, tie) for x in members[key] if value is not parameter(x)
+                }
+            return found
+
+        count, distinct = len(section.value), dict[tuple[str | float, ...], int]()
+        columns = [x if isinstance(x, list) else [x] * count for x in section.parameters.values()]
+        keys = zip(*columns, strict=True) if columns else [()] * count
+        positions = np.array([distinct.setdefault(key, len(distinct)) for key in keys])
+        times, values = np.array(rows.times, float), np.array(section.value, float)
+        return Measurements(times, values, tuple(map(overrides, distinct)), positions)
+
+    def _tie(self, scenarios: Sequence[str]) -> dict[str, Expr]:
+        if (label := self._rows.section.scenario) is None:
+            return {}
+        if label not in scenarios:
+            fix = f"The scenarios are: {listing(scenarios)}." if scenarios else "Add [scenarios]."
+            raise (self._rows.where / "scenario").error(
+                f"there is no scenario '{label}'", suggest(label, scenarios, fix)
+            )
+        return {SCENARIO: number(scenarios.index(label))}
+
+    def _tied(self, value: Expr, tie: dict[str, Expr]) -> Expr:
+        """An override that names a scenario's parameter means that of the data set's scenario."""
+        if tie and SCENARIO in names(resolved := self._problem.resolve([value]), "parameter"):
+            return substitute(resolved, {parameter(SCENARIO): tie[SCENARIO]})[0]
+        return value
+
+    def _split(self, measured: Measurements, argument: Formula) -> list[_Member]:
+        rows, groups = self._rows, Groups(self._problem.system.groups)
+        free = free_groups(rows.section.predicted, groups, rows.where)
+        for group in sorted(set(free) ^ rows.section.groups.keys()):
+            if group in free:
+                problem = (
+                    f"the prediction is indexed by '{group}', but the rows have no labels for it"
+                )
+                fix = f'Add groups = {{ {group} = ["...", "..."] }} with a label for each value.'
+                raise (rows.where / "predicted").error(problem, fix)
+            fix = f'Index it, as in "I[{group}]", or pick one member\'s rows with `where`.'
+            raise (rows.where / "groups").error(f"the prediction is not indexed by '{group}'", fix)
+        places = np.array([self._places(group, groups.labels[group]) for group in free], int)
+        places = places.reshape(len(free), len(measured.values)).T
+        predicted = Formula.of(rows.section.predicted, rows.where / "predicted", "the prediction")
+        members = []
+        for own in sorted(set(map(tuple, places.tolist()))):
+            at = Indices(groups, {group: (group, i) for group, i in zip(free, own, strict=True)})
+            label = flat_name(
+                self.name, [groups.labels[g][i] for g, i in zip(free, own, strict=True)]
+            )
+            chosen = np.flatnonzero((places == own).all(axis=1))
+            formulas = replace(predicted, indices=at), replace(argument, indices=at)
+            members.append(_Member(label, *formulas, chosen, measured.rows(chosen)))
+        return members
+
+    def _places(self, group: str, labels: Sequence[str]) -> list[int]:
+        """For each row, the position of its member of the group."""
+        known = {folded(x): i for i, x in enumerate(labels)} | {x: i for i, x in enumerate(labels)}
+        found = []
+        for row, label in enumerate(self._rows.section.groups[group]):
+            if (position := known.get(label, known.get(folded(label)))) is None:
+                fix = suggest(label, labels, f"Its labels are: {listing(labels)}.")
+                raise self._rows.error(row, f"'{label}' is not a member of '{group}'", fix)
+            found.append(position)
+        return found
+
+    def _check_argument(self, observations: Observations, positions: np.ndarray) -> None:
+        """Where the noise's argument is a known number, it must allow the observation."""
+        measured, noise = observations.measured, self._noise
+        arguments = np.full(len(measured.overrides), math.nan)
+        overridden = {name: None for each in measured.overrides for name in each}
+        [argument] = self._problem.freeing(*overridden).resolve([observations.argument])
+        for i, overrides in enumerate(measured.overrides):
+            [x] = substitute([argument], {parameter(k): v for k, v in overrides.items()})
+            # A parameter's default may be only a guess, and so is no reason to refuse the data.
+            if x.op == "number":
+                arguments[i] = x.value
+        own, values = arguments[measured.override_of], measured.values
+        may_be_zero = noise.argument in ("n", "dispersion")
+        for row in np.flatnonzero(own < 0 if may_be_zero else own <= 0):
+            fix = f"It must be {'0 or more' if may_be_zero else 'above 0'}."
+            raise self._rows.error(positions[row], f"{noise.argument} is {own[row]:g}", fix)
+        for row in np.flatnonzero(values > own) if noise.argument == "n" else ():
+            problem = f"the count {values[row]:g} is more than n, {own[row]:g}"
+            raise self._rows.error(positions[row], problem, "")
+
+
+def _check_values(rows: DataRows, noise: Noise) -> None:
+    for row, value in enumerate(rows.section.value):
+        if noise.is_count and (value < 0 or value % 1):
+            fix = "Correct it or leave it out. Averages need other noise."
+            fault = "negative" if value < 0 else "no whole number"
+            raise rows.error(
+                row, f"{value:.15g} is {fault}, so {noise.name} noise cannot give it", fix
+            )
+        if noise.produces == "positive numbers" and value <= 0:
+            fix = "Leave it out, or use noise that can: normal, or a count model."
+            raise rows.error(
+                row, f"{value:.15g} is not above 0, so {noise.name} noise cannot give it", fix
+            )
+
+
+def check_times(rows: DataRows, problem: Problem, is_start_stated: bool) -> None:
+    if rows.section.time is None or (run := problem.times) is None:
+        return
+    for row, (time, written) in enumerate(zip(rows.times, rows.section.time, strict=True)):
+        if not run.start <= time <= run.end:
+            shown = f"{written} (day {time:g})" if isinstance(written, str) else f"{time:.15g}"
+            raise rows.error(
+                row,
+                f"the time {shown} is outside the run, {run.start:g} to {run.end:g}",
+                f"Move the {'start' if time < run.start else 'end'} in [time], or drop the row.",
+            )
+    first, last = min(rows.times), max(rows.times)
+    if not is_start_stated and first > _FAR_FROM_START * (last - first) > 0:
+        doubt = f"the data begins at {first:g}, but the run starts at 0"
+        warn(
+            rows.where.error(doubt, "Say when the model has its initial values: [time] start = ...")
+        )

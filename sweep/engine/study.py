@@ -39,6 +39,9 @@ class Study(StudyHandle):
         time: `end`, and perhaps `start`; `step` or `at` for the times at which series are saved;
             `origin` for the date of time 0.
         solver: Any of `method`, `rtol`, `atol`, `max_steps`, `max_step` and `record`.
+        data: Data sets by name, each with `predicted`, `noise`, and a `file` or the lists `time`
+            and `value`. Without `outputs`, the one output is then "log_likelihood()".
+        fit: Its key `parameters` has a prior for each parameter to be fitted to the data.
         infected: The infected states, to replace the model's.
         description: What the study is for, shown in its report.
         **unknown: Any other key is refused, with the nearest known one as a suggestion.
@@ -72,6 +75,8 @@ class Study(StudyHandle):
         initial: Mapping[str, Any] | None = None,
         time: Mapping[str, Any] | None = None,
         solver: Mapping[str, Any] | None = None,
+        data: Mapping[str, Mapping[str, Any]] | None = None,
+        fit: Mapping[str, Any] | None = None,
         infected: Sequence[str] | None = None,
         description: str | None = None,
         **unknown: Any,

@@ -12,8 +12,9 @@ from sweep.epidemic import functions as epidemic
 from sweep.errors import StudyError
 from sweep.expr.syntax import Syntax, parse
 from sweep.files.source import Where
+from sweep.study.data import functions as data
 
-FUNCTIONS = (*reductions.FUNCTIONS, *variations.FUNCTIONS, *epidemic.FUNCTIONS)
+FUNCTIONS = (*reductions.FUNCTIONS, *variations.FUNCTIONS, *epidemic.FUNCTIONS, *data.FUNCTIONS)
 
 
 @dataclass(frozen=True)

@@ -25,4 +25,6 @@ class StudySection(Section):
     sample: dict[str, Any] | None = None
     time: TimeSection | None = None
     solver: Solver = Solver()
+    data: dict[str, dict[str, Any]] = {}
+    fit: dict[str, Any] = {}
     outputs: dict[str, TextOrNumber] = {}

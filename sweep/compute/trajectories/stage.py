@@ -25,7 +25,7 @@ from sweep.compute.trajectories import methods
 from sweep.compute.trajectories.cumulative import with_totals
 from sweep.compute.trajectories.incidence import without_incidences
 from sweep.compute.trajectories.reduction import reduction_of
-from sweep.expr.graph import Expr, states_in, substitute, total, walk
+from sweep.expr.graph import TIME, Expr, select, states_in, substitute, total, walk
 from sweep_kernels.integrate import Integrator, IntegratorSettings, Trajectories
 from sweep_kernels.pointwise import Array
 from sweep_kernels.status import METHODS, Status
@@ -146,4 +146,8 @@ def _sizes_in(output: Expr, observers: Observers) -> list[Reading]:
     """The same reduction of each total of states that is a factor of its expression."""
     reduction, (x, *rest) = reduction_of(output), output.args
     factors = filter(vanishes, amplified_factors([1 / x]) if reduction.is_value_of_x else ())
-    return [reduction.observe(observers, total(states_in(factor)), *rest) for factor in factors]
+    sizes = [total(states_in(factor)) for factor in factors]
+    if reduction.extent != "scalar" and (times := observers.dynamics.problem.times):
+        # An initial value is exact, however small.
+        sizes = [select(times.start < TIME, size, inf) for size in sizes]
+    return [reduction.observe(observers, size, *rest) for size in sizes]

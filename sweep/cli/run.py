@@ -17,6 +17,7 @@ def run(
     settings: SetOption = (),
     scheduler: Annotated[str | None, Parameter(metavar="ADDRESS")] = None,
     shard: Annotated[str | None, Parameter(metavar="I/N")] = None,
+    reuse: Annotated[str | None, Parameter(metavar="OLD")] = None,
     dry_run: FlagOption = False,
     overwrite: FlagOption = False,
     strict: FlagOption = False,
@@ -32,6 +33,8 @@ def run(
         scheduler: The address of a Dask scheduler to run on.
         shard: Run every Nth chunk from number I, which counts from 0. In a job array, I may be
             the job's index from 1 to N instead.
+        reuse: The store of an earlier run with another grid, sample or scenarios. The points that
+            it holds are copied, and it is not changed.
         dry_run: Only show the size of the run and a measured estimate of its time.
         overwrite: Replace what the store holds.
         strict: Exit with status 1 if any point failed.
@@ -44,7 +47,7 @@ def run(
 
         part = parse_shard(shard, overwrite)
         check_workers(workers, on_cluster=scheduler is not None)
-        runner = running.make_runner(study, store, settings, chunk_size, overwrite)
+        runner = running.make_runner(study, store, settings, chunk_size, overwrite, reuse)
         if dry_run:
             from sweep.engine.estimate import estimate
 

@@ -63,7 +63,12 @@ def stopping_cleanly(has_store: bool, overwrite: bool = False) -> Iterator[None]
 
 
 def make_runner(
-    path: str, store: str | None, settings: Sequence[str], chunk_size: int | None, overwrite: bool
+    path: str,
+    store: str | None,
+    settings: Sequence[str],
+    chunk_size: int | None,
+    overwrite: bool,
+    reuse: str | None = None,
 ) -> Runner:
     """The runner for a command's arguments. By default the store lies beside the study."""
     from sweep.engine.cube import stored_study
@@ -76,7 +81,9 @@ def make_runner(
     study = load_study(held or path, parse_settings(settings))
     if store is None:
         store = path if held else str(Path(path).with_suffix(".zarr"))
-    runner = Runner(study, store, chunk_size, overwrite)
+    runner = Runner(study, store, chunk_size, overwrite, reuse)
+    for note in runner.reuse_notes:
+        print(f"Warning: {note}", file=sys.stderr)
     chunking = runner.chunking
     if chunk_size and chunking != chunking.of_at_most(chunk_size, chunking.sizes):
         kept = units.counted(chunking.points, "point")
@@ -105,11 +112,15 @@ def run_and_summarize(
             client = stack.enter_context(connect(scheduler))
         began = time.monotonic()
         _, outcome = runner.run(workers, client, shard, progress=True)
+    if reused := runner.reuse_summary(outcome):
+        print(reused)
     print(_summary(runner, outcome, shard, time.monotonic() - began), flush=True)
     for remark in remarks_on(runner.contents.study):
         print(remark, flush=True)
     if outcome.tally.failed:
-        print(f"Warning: {failure_notice(runner.contents, outcome.tally)}", file=sys.stderr)
+        assert runner.files is not None
+        notice = failure_notice(runner.contents, outcome.tally, runner.files.name)
+        print(f"Warning: {notice}", file=sys.stderr)
     return outcome.tally.failed
 
 

@@ -22,10 +22,11 @@ _TRIAL_CHUNKS = 16
 
 def estimate(runner: Runner, workers: int | None, shards: int) -> str:
     contents, chunking, threads = runner.contents, runner.chunking, runner.threads(workers)
-    seconds, tried = interruptibly(
-        runner.computation, partial(_trial, runner.computation, chunking)
-    )
-    left = contents.points * runner.share_left / shards
+    # A computation of its own, which copies nothing.
+    trial, copier = Computation(contents), runner.computation.copier
+    seconds, tried = interruptibly(trial, partial(_trial, trial, chunking))
+    shared = copier.overlap.points if copier else 0
+    left = (contents.points - shared) * runner.share_left / shards
     busy = max(1, min(threads, round(left / chunking.points)))
     sizes = " x ".join(f"{dim} {size:,}" for dim, size in contents.sizes.items())
     done = f", {1 - runner.share_left:.0%} already written" if runner.existing else ""
@@ -39,6 +40,8 @@ def estimate(runner: Runner, workers: int | None, shards: int) -> str:
         f"{' a shard' * (shards > 1)}, from {units.counted(tried, 'point')} run here at "
         f"{units.rate(tried / seconds)} on one core, without writing",
     }
+    if copier:
+        rows["reuse"] = f"up to {units.counted(shared, 'point')} from {copier.earlier.name}"
     lines = [f"{name:8}{text}" for name, text in rows.items()]
     for note in contents.study.notes:
         lines += ["", f"{note.file}, for {note.key}"]

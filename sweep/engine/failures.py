@@ -6,7 +6,7 @@ import itertools
 import math
 import textwrap
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -61,11 +61,15 @@ class Cause:
 
 @dataclass(frozen=True)
 class Tally:
-    """The statuses of some points. Tallies of separate points add up, in any order."""
+    """The statuses of some points. Tallies of separate points add up, in any order.
+
+    `first_failed` is a failed point's position along each dimension of its study, if that is known.
+    """
 
     ok: int = 0
     not_run: int = 0
     causes: tuple[Cause, ...] = ()
+    first_failed: tuple[int, ...] | None = field(default=None, compare=False)
 
     @property
     def failed(self) -> int:
@@ -80,7 +84,9 @@ class Tally:
         for cause in other.causes:
             by_code[cause.code] = by_code[cause.code] + cause if cause.code in by_code else cause
         causes = tuple(by_code[code] for code in sorted(by_code))
-        return Tally(self.ok + other.ok, self.not_run + other.not_run, causes)
+        known = [each.first_failed for each in (self, other) if each.first_failed is not None]
+        first = min(known, default=None)
+        return Tally(self.ok + other.ok, self.not_run + other.not_run, causes, first)
 
     def describe(self) -> str:
         """The count of failures, then each cause with its place and remedy."""

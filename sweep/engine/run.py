@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import os
 import shlex
+import sys
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sweep.engine.cube import StudyLike, is_store_name, open_cube, study_of
+from sweep.engine.cube import CubeLike, StudyLike, is_store_name, open_cube, study_of
 from sweep.engine.results.destination import MemoryCube
 from sweep.engine.runner import Runner, check_workers, failure_notice
 from sweep.errors import StudyError
@@ -36,6 +37,7 @@ def run(
     chunk_size: int | None = None,
     progress: bool | None = None,
     overwrite: bool = False,
+    reuse: CubeLike | None = None,
 ) -> xr.Dataset:
     """Run a study, or resume it, and return its cube.
 
@@ -54,6 +56,10 @@ def run(
             its own.
         progress: Whether to show progress; by default only on a terminal or in a notebook.
         overwrite: Whether to replace what the store holds.
+        reuse: The store or the cube of an earlier run, whose study differs only in its grid's
+            values, its scenarios or its sample. The points that it holds are copied, with the bits
+            that a fresh run would give, and it is not changed. A line on stderr says how many,
+            unless `progress` is False. If none can be, a UserWarning says why.
 
     Returns:
         An xarray Dataset with a variable for each output, and `status`, which is 1 where a point
@@ -77,13 +83,17 @@ def run(
     check_store_name(store)
     if store is None and is_store_name(study):
         store = study
-    runner = Runner(study_of(study), store, chunk_size, overwrite)
+    runner = Runner(study_of(study), store, chunk_size, overwrite, reuse)
+    for note in runner.reuse_notes:
+        warnings.warn(note, UserWarning, stacklevel=2)
     try:
         destination, outcome = runner.run(workers, client, progress=progress)
     except KeyboardInterrupt as interrupt:
         if store is not None:
             interrupt.add_note(f"Finished chunks are kept. Run it on {store} again to resume.")
         raise
+    if progress is not False and (summary := runner.reuse_summary(outcome)):
+        print(summary, file=sys.stderr)
     for remark in remarks_on(runner.contents.study):
         warnings.warn(remark, UserWarning, stacklevel=2)
     if outcome.tally.failed:

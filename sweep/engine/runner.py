@@ -9,17 +9,23 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.engine import recent
+from sweep.compute.nodes import integrates
+from sweep.engine import recent, units
 from sweep.engine.computation import Computation, Outcome
+from sweep.engine.cube import CubeLike
 from sweep.engine.failures import Tally
 from sweep.engine.results.chunks import Chunking
 from sweep.engine.results.contents import Contents
 from sweep.engine.results.destination import Destination, MemoryCube
+from sweep.engine.reuse.copier import Copier
+from sweep.engine.reuse.earlier import EarlierRun, open_earlier
+from sweep.engine.reuse.overlap import NotReusable
 from sweep.engine.scheduling import limits
-from sweep.engine.scheduling.allocation import usable_cores
+from sweep.engine.scheduling.allocation import usable_cores, usable_memory
 from sweep.engine.scheduling.local import interruptibly, run_on_threads
 from sweep.engine.scheduling.plan import choose_chunking
 from sweep.engine.scheduling.progress import Meter, showing
+from sweep.engine.spot_check import spot_check
 from sweep.engine.store import claims
 from sweep.engine.store.storage import files_at
 from sweep.engine.store.store import Store
@@ -33,7 +39,9 @@ if TYPE_CHECKING:
 class Runner:
     """One run of a study, into a store or, if that is None, into memory.
 
-    The constructor checks the study against the limits and the store, and writes nothing.
+    The constructor checks the study against the limits and the store, and writes nothing. It
+    also finds what can be copied from the earlier run `reuse`. `reuse_notes` then tell the user why
+    that is nothing, or less than they may expect.
     """
 
     def __init__(
@@ -42,12 +50,14 @@ class Runner:
         store: Any,
         chunk_size: int | None = None,
         overwrite: bool = False,
+        reuse: CubeLike | None = None,
     ) -> None:
         check_count("the chunk size", chunk_size)
         self.contents = contents = Contents(study)
         self.computation = Computation(contents)
         limits.check_study(contents)
         self.files = None if store is None else files_at(store)
+        earlier = None if reuse is None else open_earlier(reuse, self.files, usable_memory())
         self._claim = None
         self.existing: Store | None = None
         # A small run that is repeated needs no plan, no check of the memory and no threads.
@@ -73,6 +83,28 @@ class Runner:
             )
         limits.check_chunking(contents, self.chunking)
         self.share_left = self._check_room()
+        self.reuse_notes = self._plan_reuse(earlier) if earlier else []
+
+    def _plan_reuse(self, earlier: EarlierRun) -> list[str]:
+        try:
+            copier = Copier(earlier, self.contents)
+            # A computation of its own, since one that raises is stopped for good.
+            trial = Computation(self.contents)
+            interruptibly(trial, partial(spot_check, copier, trial))
+        except NotReusable as reason:
+            return [f"cannot reuse {earlier.name}, so every point is computed: {reason}"]
+        self.computation.copier = copier
+        return copier.overlap.notes()
+
+    def reuse_summary(self, outcome: Outcome) -> str:
+        """How much was copied; empty if there was nothing to copy from, or nothing left to do."""
+        needed = outcome.tally.points - outcome.reused
+        if self.computation.copier is None or not needed:
+            return ""
+        points, source = units.counted(needed, "point"), self.computation.copier.earlier.name
+        return (
+            f"Reused {outcome.copied:,} of {points} ({outcome.copied / needed:.0%}) from {source}."
+        )
 
     def _watching_store(self) -> AbstractContextManager[None]:
         if self.files is None:
@@ -120,8 +152,11 @@ class Runner:
         is_whole_and_local = client is None and shard == (0, 1)
         if self._is_quick and is_whole_and_local and workers in (None, 1) and not progress:
             return self._run_on_this_thread()
+        copier = self.computation.copier
         if client is None:
             threads = self.threads(workers)
+        elif copier and copier.earlier.address is None:
+            raise StudyError("a cluster cannot reuse a cube\nPass the path of its store.")
         else:
             from sweep.engine.scheduling import cluster
 
@@ -136,13 +171,14 @@ class Runner:
                 if client is None:
                     run_on_threads(self.computation, destination, numbers, threads, report)
                 else:
+                    reused = copier.earlier.address if copier else None
                     cluster.run_on_cluster(
-                        client, destination, numbers, report, self.computation.watchdog
+                        client, destination, numbers, report, self.computation.watchdog, reused
                     )
             if isinstance(destination, Store):
                 with self._watching_store():
                     destination.close()
-        if self.files is None and is_whole_and_local:
+        if self.files is None and is_whole_and_local and not copier:
             recent.note_cost(self.contents.study_text, meter.total.seconds)
         return destination, meter.total
 
@@ -166,10 +202,21 @@ def check_count(what: str, count: Any) -> None:
         raise StudyError(f"{what} should be a whole number of at least 1, not {count!r}")
 
 
-def failure_notice(contents: Contents, tally: Tally) -> str:
+def failure_notice(contents: Contents, tally: Tally, store: str | None = None) -> str:
+    """The failures, and how to see one: a command if `store` is given, or else a call."""
     bands = [band.name for band in contents.having("cell")]
     left_out = f"\nThe failed points are left out of the bands {listing(bands)}." if bands else ""
-    return tally.describe() + left_out
+    if tally.first_failed is None or not integrates(*contents.study.expressions):
+        return tally.describe() + left_out
+    select = {
+        dim: contents.labels[dim].values[at : at + 1].item() if dim in contents.labels else at
+        for dim, at in zip(contents.sizes, tally.first_failed, strict=True)
+    }
+    how = f"sweep.trajectory(cube, select={select})"
+    if store is not None:
+        options = [word for dim, value in select.items() for word in ("--select", f"{dim}={value}")]
+        how = units.command("trajectory", store, *options, "-o", "failed.png")
+    return f"{tally.describe()}{left_out}\nSee one of them up to its failure with: {how}"
 
 
 def _order(destination: Destination, shard: tuple[int, int]) -> NDArray[np.int64]:

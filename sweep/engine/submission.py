@@ -23,16 +23,21 @@ def plan_array(
     name = f"sweep-{Path(runner.files.name).stem}"
     defaults = {"job-name": name, "ntasks": "1", "cpus-per-task": str(cpus)}
     # The jobs read the study from the store, so its file may change while they wait.
-    arguments = [runner.files.address]
+    arguments = [runner.files.address, *_reuse_option(runner)]
     return JobArray(arguments, min(shards, len(runner.chunking)), {**defaults, **options}, throttle)
 
 
+def _reuse_option(runner: Runner) -> list[str]:
+    copier = runner.computation.copier
+    return [f"--reuse={copier.earlier.address}"] if copier else []
+
+
 def printable_script(array: JobArray, arguments: Sequence[str]) -> tuple[str, list[str]]:
-    """The script with other arguments for `sweep run`, and notes for the user."""
+    """The script with other arguments for the study and its store, and notes for the user."""
     notes: list[str] = []
     if array.jobs > _USUAL_MOST_JOBS and slurm.is_installed():
         array, notes = _within_limits(array)
-    return replace(array, arguments=arguments).script(), notes
+    return replace(array, arguments=[*arguments, *array.arguments[1:]]).script(), notes
 
 
 def submit_array(runner: Runner, array: JobArray) -> tuple[str, int, list[str]]:

@@ -151,4 +151,5 @@ def _survey(store: Store, verify: bool) -> Survey:
         pending = store.merges and not all(store.has_bands(chunking[first]) for first in rows)
     total += Tally(not_run=store.contents.points - total.points)
     chunks = _ChunkCounts(len(chunking), done, len(marked) - done)
-    return Survey(store.files.name, total, chunks, failure_notice(store.contents, total), pending)
+    notice = failure_notice(store.contents, total, store.files.name)
+    return Survey(store.files.name, total, chunks, notice, pending)

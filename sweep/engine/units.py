@@ -28,7 +28,8 @@ def rate(points_per_second: float) -> str:
     return f"{points_per_second:,.{0 if points_per_second >= 10 else 2}f} points/s"
 
 
-def command(subcommand: str, store: str) -> str:
+def command(subcommand: str, store: str, *options: str) -> str:
     """Such as "sweep status 'my cube.zarr'", quoted for this system's shell."""
-    words = ["sweep", subcommand, *["--"] * store.startswith("-"), store]
+    words = ["sweep", subcommand]
+    words += [*options, "--", store] if store.startswith("-") else [store, *options]
     return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)

@@ -75,12 +75,17 @@ class _AllValues:
 
 
 class BandMaker:
-    """Takes a chunk's trajectories in order, and fills the bands of each cell that it completes."""
+    """Takes a chunk's trajectories in order, and fills the bands of each cell that it completes.
 
-    def __init__(self, contents: Contents, chunk: Chunk, arrays: Arrays) -> None:
+    `cells` are the chunk's cells that the trajectories belong to.
+    """
+
+    def __init__(
+        self, contents: Contents, chunk: Chunk, arrays: Arrays, cells: Iterable[int]
+    ) -> None:
         self._contents, self._arrays = contents, arrays
         self._sample = chunk.block["sample"].start
-        self._cell = 0
+        self._cells = iter(cells)
         self._whole = chunk.block["sample"] == slice(0, contents.sizes["sample"])
         self._summary = _new_summary(contents, self._sample)
 
@@ -93,9 +98,8 @@ class BandMaker:
             self._summary.add(values[:rows], ok[:rows])
             values, ok, self._sample = values[rows:], ok[rows:], self._sample + rows
             if self._whole and self._sample == samples:
-                _fill(self._contents, self._arrays, self._cell, self._summary.statistics())
-                self._summary = _new_summary(self._contents, 0)
-                self._cell, self._sample = self._cell + 1, 0
+                _fill(self._contents, self._arrays, next(self._cells), self._summary.statistics())
+                self._summary, self._sample = _new_summary(self._contents, 0), 0
 
     def summary(self) -> bytes | None:
         """What `merge_summaries` needs of a chunk that has only some of the samples."""

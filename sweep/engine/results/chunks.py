@@ -29,6 +29,12 @@ class Chunk:
     def points(self) -> int:
         return math.prod(part.stop - part.start for part in self.block.values())
 
+    @property
+    def samples(self) -> int:
+        """How many of its points share a place in the grid and a scenario."""
+        part = self.block.get("sample", slice(0, 1))
+        return int(part.stop - part.start)
+
 
 @dataclass(frozen=True)
 class Chunking:

@@ -136,8 +136,12 @@ def run_on_cluster(
     numbers: NDArray[np.int64],
     report: Callable[[Outcome], None],
     watchdog: Watchdog,
+    reuse: str | None = None,
 ) -> None:
-    """Finish the chunks with these numbers, and report the outcome of each task."""
+    """Finish the chunks with these numbers, and report the outcome of each task.
+
+    `reuse` is the address of an earlier store to copy from.
+    """
     store = destination if isinstance(destination, Store) else None
     spec = RunSpec(
         uuid.uuid4().hex,
@@ -146,6 +150,7 @@ def run_on_cluster(
         versions(),
         store.files.address if store else None,
         store.identity if store else "",
+        reuse,
     )
     with _explained(), _blaming_late_workers(client, watchdog):
         if store:

@@ -11,6 +11,9 @@ from sweep.engine.computation import Computation, Outcome
 from sweep.engine.results.chunks import Chunking
 from sweep.engine.results.contents import Contents, versions
 from sweep.engine.results.destination import ChunkBuffer, ChunkResult
+from sweep.engine.reuse.copier import Copier
+from sweep.engine.reuse.earlier import open_earlier
+from sweep.engine.reuse.overlap import NotReusable
 from sweep.engine.store.storage import files_at
 from sweep.engine.store.store import Store, holds
 from sweep.errors import RunError, StudyError
@@ -33,6 +36,7 @@ class RunSpec:
         versions: Those of the client's packages.
         store: The store's address, or None if the results go back to the client.
         identity: What the store's claim says while it holds this study.
+        reuse: The address of an earlier store, which the client has found fit to copy from.
     """
 
     run: str
@@ -41,6 +45,7 @@ class RunSpec:
     versions: dict[str, str]
     store: str | None
     identity: str
+    reuse: str | None = None
 
 
 _computations: dict[str, tuple[Computation, Store | None]] = {}
@@ -76,10 +81,20 @@ def _computation_for(spec: RunSpec) -> tuple[Computation, Store | None]:
                 check_store(spec.store, spec.identity)
                 chunking = Chunking(contents.sizes, spec.chunk_shape)
                 store = Store(contents, chunking, files_at(spec.store), spec.identity)
-            _computations[spec.run] = Computation(contents), store
+            computation = Computation(contents)
+            if spec.reuse is not None:
+                computation.copier = _copier(spec.reuse, contents)
+            _computations[spec.run] = computation, store
             for old in list(_computations)[:-_RUNS_KEPT]:
                 del _computations[old]
         return _computations[spec.run]
+
+
+def _copier(address: str, contents: Contents) -> Copier:
+    try:
+        return Copier(open_earlier(address), contents)
+    except (StudyError, NotReusable) as error:
+        raise RunError(f"a worker on {platform.node()} cannot reuse {address}: {error}") from None
 
 
 def check_store(address: str, identity: str) -> None:

@@ -14,7 +14,7 @@ from typing import Any
 from sweep.engine import encoding
 from sweep.engine.results.chunks import Chunking
 from sweep.engine.results.contents import FORMAT, Contents
-from sweep.engine.store.differences import differences
+from sweep.engine.store.differences import POINT_KEYS, differences
 from sweep.engine.store.names import ESCAPED_FORMAT, StoreFormat, stored_name, windows_forbids
 from sweep.engine.store.storage import RECORDS, Files
 from sweep.engine.store.store import CLAIM, SUMMARIES, Store
@@ -59,7 +59,12 @@ def join(files: Files, contents: Contents, claim: dict[str, Any]) -> Store:
         found = differences(stored.keys(), contents.study.keys()) if stored else []
         if found or not stored:
             lines = "".join(f"\n  {line}" for line in found)
-            raise StudyError(f"{files.name} holds a different study{lines}\n{_OTHER_PLACE}")
+            fix = _OTHER_PLACE
+            if found and all(line.startswith(POINT_KEYS) for line in found):
+                fix += (
+                    "\nA run into another store can copy this one's points: see --reuse (reuse=)."
+                )
+            raise StudyError(f"{files.name} holds a different study{lines}\n{fix}")
     return _claimed_store(files, contents, claim)
 
 

@@ -153,6 +153,15 @@ class Store(CubeDestination):
             return None
         return status
 
+    def results(self, chunk: Chunk) -> Arrays | None:
+        """The chunk's results and bands, flat and padded; None unless all are here and sound."""
+        arrays = {}
+        for variable in self.contents.having("point") + self.contents.having("cell"):
+            if (data := self._read(chunk, variable)) is None:
+                return None
+            arrays[variable.name] = encoding.decompress(data, variable.dtype)
+        return arrays
+
     def has_bands(self, chunk: Chunk) -> bool:
         return all(self._read(chunk, band) for band in self.contents.having("cell"))
 

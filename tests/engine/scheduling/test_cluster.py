@@ -61,6 +61,16 @@ def client(tmp_path_factory):
         yield client
 
 
+def test_workers_copy_from_an_earlier_store(tmp_path, client, capsys):
+    old = sweep.run(write_study(tmp_path, STUDY.replace("0.25, 0.5", "0.5")), tmp_path / "old.zarr")
+    study, store = write_study(tmp_path), tmp_path / "new.zarr"
+    sweep.run(study, store, client=client, reuse=tmp_path / "old.zarr")
+    assert "Reused 120 of 180 points" in capsys.readouterr().err
+    assert_holds(store, study)
+    with pytest.raises(sweep.StudyError, match="a cluster cannot reuse a cube"):
+        sweep.run(study, client=client, reuse=old)
+
+
 def test_a_cluster_fills_a_store_and_sends_no_results_back(tmp_path, client, monkeypatch):
     study = write_study(tmp_path, STUDY.replace("n = 60", "n = 40_000"))
     monkeypatch.chdir(tmp_path)

@@ -1,0 +1,136 @@
+"""Solve one point of a study again, and keep all that changes over time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from sweep.arrays import Floats
+from sweep.compute.evaluator import Evaluator
+from sweep.compute.problem import Times
+from sweep.compute.stage import Results
+from sweep.compute.trajectories.reductions import SERIES
+from sweep.engine.computation import Computation
+from sweep.engine.results.contents import Contents
+from sweep.engine.scheduling.local import interruptibly
+from sweep.expr.graph import Expr, held, state, walk
+from sweep.expr.operations import OPERATIONS
+from sweep.files.source import Where
+from sweep.model.scopes import at_start
+from sweep.model.system import System
+from sweep.study.loading import CheckedStudy
+from sweep.study.schema import TimeSection
+from sweep.study.times import build_times
+from sweep_kernels.status import Status
+
+# Enough intervals for a smooth curve across a page, and as many as a table should have.
+_FEWEST_INTERVALS, _MOST_INTERVALS = 400, 40_000
+# A step of a high-order method can span a good part of an oscillation.
+_INTERVALS_A_STEP = 4
+# A failure is located to this share of the time before it. Any nearer to a blow-up, the values
+# would be mostly error.
+_FAILURE_RESOLUTION = 1e-3
+# A point that cannot get through this share of the run has failed at its start.
+_FIRST_INSTANT = 1e-12
+
+
+@dataclass(frozen=True)
+class Retraced:
+    """`values` has a row for each quantity. After a failure, `times` end just before it."""
+
+    times: Floats
+    values: Floats
+    status: int
+
+
+def quantities(system: System) -> dict[str, Expr]:
+    """The states, the definitions and inputs, and the parameters that events set, by flat name."""
+    states = {name: state(name) for name in system.states}
+    return states | dict(system.definitions) | {name: held(name) for name in system.held}
+
+
+def retrace(study: CheckedStudy, place: Mapping[str, int], times: Times) -> Retraced:
+    """The `quantities` of the point at this position along each of the study's dimensions.
+
+    They are at `times.saved`, or if there are none, at round times that draw smooth curves.
+    """
+    computation = Computation(Contents(study))
+    return interruptibly(computation, partial(_Point(computation, place).retrace, times))
+
+
+class _Point:
+    """It gets the very columns that it had in the run, so a random solver repeats its noise."""
+
+    def __init__(self, computation: Computation, place: Mapping[str, int]) -> None:
+        study = computation.contents.study
+        self._computation, self._problem = computation, study.problem
+        block = tuple(slice(place[dim], place[dim] + 1) for dim in study.space.sizes)
+        self._columns = study.space.columns(block)
+        self._quantities = list(quantities(study.problem.system).values())
+
+    def retrace(self, times: Times) -> Retraced:
+        start, end = times.start, times.end
+        whole = self._solve(start, end)
+        status, last = int(whole.status[0]), end
+        if status != Status.OK:
+            if (reached := self._last_end_reached(start, end)) is None:
+                return Retraced(np.array([start]), self._at_start(times)[:, None], status)
+            end, last = reached, reached - _FAILURE_RESOLUTION * (reached - start)
+        saved = [time for time in times.saved if time <= last]
+        if status != Status.OK and len(saved) < 2:
+            saved = []
+        saved = saved or _round_times(start, last, int(whole.steps[0]) * (status == Status.OK))
+        if saved[-1] < last and (status != Status.OK or not times.saved):
+            saved.append(last)
+        found = self._solve(start, end, saved)
+        return Retraced(np.array(saved), np.concatenate(found.values), status)
+
+    def _solve(self, start: float, end: float, saved: Sequence[float] = ()) -> Results:
+        series = [SERIES(x) for x in self._quantities]
+        return self._evaluate(series, Times(start, end, tuple(saved) or (start,)))
+
+    def _evaluate(self, expressions: Sequence[Expr], times: Times) -> Results:
+        evaluator = Evaluator(replace(self._problem, times=times), expressions)
+        return self._computation.evaluate(self._columns, 1, evaluator)
+
+    def _last_end_reached(self, start: float, end: float) -> float | None:
+        """By bisection, since a solver tells only whether it failed. None if at the very start."""
+
+        def reaches(time: float) -> bool:
+            return bool(self._solve(start, time).status[0] == Status.OK)
+
+        # The round-off of time, too, limits how short a run can be.
+        short = _FIRST_INSTANT * max(end - start, abs(start))
+        if not reaches(start + short):
+            return None
+        long = end - start
+        while long - short > _FAILURE_RESOLUTION * short:
+            middle = math.sqrt(short * long)
+            short, long = (middle, long) if reaches(start + middle) else (short, middle)
+        return start + short
+
+    def _at_start(self, times: Times) -> Floats:
+        """From the formulas alone, since they show which initial value or rate is at fault."""
+        system = self._problem.system
+        wanted = {f"#quantity {i}": x for i, x in enumerate(self._quantities)}
+        begun = at_start(
+            replace(system, parameters={**system.parameters, **wanted}), times.start, {}
+        )
+        formulas = [begun.parameters[name] for name in wanted]
+        is_known = [all(p.op in OPERATIONS or not p.args for p in walk([x])) for x in formulas]
+        known = [x for x, usable in zip(formulas, is_known, strict=True) if usable]
+        values = np.full(len(formulas), np.nan)
+        values[is_known] = np.ravel(self._evaluate(known, times).values)
+        return values
+
+
+def _round_times(start: float, end: float, steps: int) -> list[float]:
+    """Evenly spaced by 1, 2 or 5 times a power of ten, and closer if the solver took many steps."""
+    intervals = min(max(_FEWEST_INTERVALS, _INTERVALS_A_STEP * steps), _MOST_INTERVALS)
+    digit, _, power = f"{(end - start) / intervals:e}".partition("e")
+    step = float(f"{max(k for k in (1, 2, 5) if k <= float(digit))}e{power}")
+    return list(build_times(TimeSection(start=start, end=end, step=step), Where()).saved)

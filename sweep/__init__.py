@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from sweep.reporting.export.export import export as export
     from sweep.reporting.page.page import report as report
     from sweep.reporting.plots.plot import plot as plot
+    from sweep.reporting.trajectory.trajectory import trajectory as trajectory
 
     __version__: str
 
@@ -43,6 +44,7 @@ _HOMES = {
     "compile": "sweep.engine.compiled",
     "open_cube": "sweep.engine.cube",
     "status": "sweep.engine.survey",
+    "trajectory": "sweep.reporting.trajectory.trajectory",
     "precision": "sweep.analysis.precision",
     "sobol_indices": "sweep.analysis.sobol",
     "prcc": "sweep.analysis.prcc",

@@ -14,7 +14,7 @@ from sweep.files.notes import plain_warnings
 
 _COMMANDS = (
     *("new", "models", "run", "status", "submit", "precision"),
-    *("analyze", "indices", "summarize", "plot", "report", "export"),
+    *("analyze", "indices", "summarize", "plot", "trajectory", "report", "export"),
 )
 
 

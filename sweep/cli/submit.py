@@ -29,6 +29,7 @@ def submit(
     sbatch: SbatchArguments = (),
     chunk_size: int | None = None,
     settings: SetOption = (),
+    reuse: Annotated[str | None, Parameter(metavar="OLD")] = None,
     overwrite: FlagOption = False,
     only_print: Annotated[FlagOption, Parameter(name=["--print", "--dry-run"])] = False,
 ) -> None:
@@ -47,6 +48,7 @@ def submit(
         sbatch: Any other option for sbatch, such as qos=long. May be repeated.
         chunk_size: The most points in a chunk. An existing store keeps its own.
         settings: Fix a parameter, such as beta=0.3. May be repeated.
+        reuse: The store of an earlier run to copy points from, as in `sweep run`.
         overwrite: Replace what the store holds.
         only_print: Print the script, and neither write nor submit anything.
     """
@@ -61,7 +63,7 @@ def submit(
         name, equals, value = option.removeprefix("--").partition("=")
         options[name] = value if equals else None
     with running.stopping_cleanly(has_store=False):
-        runner = running.make_runner(study, store, settings, chunk_size, overwrite)
+        runner = running.make_runner(study, store, settings, chunk_size, overwrite, reuse)
         assert runner.files is not None
         array = submission.plan_array(runner, shards, cpus, throttle, options)
         if only_print:

@@ -32,6 +32,7 @@ from sweep.reporting.plots.precision import draw_trials, is_work_precision
 from sweep.reporting.plots.samples import loaded
 from sweep.reporting.plots.statuses import draw_statuses
 from sweep.reporting.plots.surfaces import draw_surface
+from sweep.reporting.plots.trajectories import draw_trajectory, is_trajectory
 from sweep.reporting.plots.unequal import set_apart
 from sweep.reporting.saving import replacing
 from sweep.reporting.selection import Selection, name_list, selected
@@ -130,6 +131,9 @@ def draw(
 ) -> Canvas:
     names = name_list(name)
     data = selected(_dataset(data), options.select)
+    if is_trajectory(data):
+        options.refuse("a trajectory", "threshold", "surface")
+        return draw_trajectory(target, data, names, options.x, options.y, options.hue, options.log)
     if is_work_precision(data) and not names:
         options.refuse("a work-precision diagram", "x", "y", "hue", "threshold", "surface")
         return draw_trials(target, data)

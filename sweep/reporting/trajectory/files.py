@@ -1,17 +1,17 @@
 """A trajectory as a picture, as a table in a file, or as text."""
 
 from collections.abc import Sequence
+from itertools import count
 from pathlib import Path
 
 import xarray as xr
 
 from sweep.reporting.export.export import write_export
 from sweep.reporting.members import flattened
-from sweep.reporting.plots.field import evenly
 from sweep.reporting.selection import check_names
 
 # About a screenful.
-_ROWS_SHOWN = 21
+_ROWS_SHOWN = 30
 
 
 def write_table(path: Path, data: xr.Dataset, names: Sequence[str]) -> None:
@@ -24,9 +24,13 @@ def write_table(path: Path, data: xr.Dataset, names: Sequence[str]) -> None:
 
 
 def as_text(data: xr.Dataset, names: Sequence[str]) -> str:
-    """A few evenly spaced rows."""
+    """A few evenly spaced rows, and the last."""
     table = flattened(data, _or_all(data, names))
-    frame = table.isel(time=evenly(table.sizes["time"], _ROWS_SHOWN)).to_dataframe().reset_index()
+    size = table.sizes["time"]
+    # A round stride, so that round times stay round.
+    strides = (digit * 10**power for power in count() for digit in (1, 2, 5))
+    stride = next(stride for stride in strides if size <= stride * _ROWS_SHOWN)
+    frame = table.isel(time=[*range(0, size - 1, stride), size - 1]).to_dataframe().reset_index()
     return str(frame.to_string(index=False, float_format="{:.6g}".format, line_width=100))
 
 

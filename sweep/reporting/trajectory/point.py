@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+import shlex
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from sweep.analysis.samples.expressions import evaluated
 from sweep.engine.results.contents import Contents
 from sweep.errors import StudyError, listing
-from sweep.reporting.selection import Selection, check_names, selected
+from sweep.reporting.selection import Selection, selected
 from sweep.study.space import Design
 
 # Rows of a sample that are drawn at a time, in search of one.
@@ -20,6 +22,7 @@ _ROWS_AT_ONCE = 2**18
 _SAME_DRAW = 1e-12
 # A coordinate along `sample`, by which a row is followed through selections.
 _ROW = "#row"
+_MERIT = "#merit"
 
 
 def points_of(contents: Contents) -> xr.Dataset:
@@ -39,11 +42,15 @@ def chosen_point(
     is_whole_sample = cube.sizes.get("sample", 0) == contents.sizes.get("sample")
     if is_whole_sample:
         cube = cube.assign_coords({_ROW: ("sample", np.arange(cube.sizes["sample"]))})
-    cube = _selected_exactly(cube, select)
+    merit = _merit(cube, *extreme) if extreme else xr.DataArray()
+    cube = cube.assign({_MERIT: merit.variable})
+    # Time and groups lie within a point, and matter here only to its merit.
+    deciding = {*contents.sizes, *merit.dims}
+    cube = _selected_exactly(cube, {dim: x for dim, x in select.items() if dim in deciding})
     if extreme:
-        cube = cube.isel(_place_of_extreme(cube, contents, *extreme))
+        cube = cube.isel(_place_of_highest(cube[_MERIT], contents))
     if open_dims := [dim for dim in contents.sizes if cube.sizes.get(dim, 1) > 1]:
-        example = " ".join(f"--select {dim}={cube[dim].values[0]}" for dim in open_dims)
+        example = _as_options(cube, open_dims)
         raise StudyError(
             f"a trajectory is that of one point, and {listing(open_dims)} still "
             f"{'has' if len(open_dims) == 1 else 'have'} several values\n"
@@ -68,27 +75,36 @@ def _selected_exactly(cube: xr.Dataset, select: Selection) -> xr.Dataset:
     return selected(cube, rest)
 
 
-def _place_of_extreme(
-    cube: xr.Dataset, contents: Contents, name: str, sign: int
-) -> Mapping[Hashable, Any]:
-    if not cube.data_vars:
-        raise StudyError(f"a study has no values of '{name}' yet\nRun it, and pass its cube.")
-    check_names(cube, [name])
-    values = sign * cube[name].astype(float)
-    if "statistic" in values.dims:
-        raise StudyError(f"'{name}' holds bands, and no value for each draw\nName another output.")
-    for dim, size in values.sizes.items():
+def _place_of_highest(merit: xr.DataArray, contents: Contents) -> Mapping[Hashable, Any]:
+    name = merit.attrs["text"]
+    for dim, size in merit.sizes.items():
         if size > 1 and dim not in (*contents.sizes, "time"):
             raise StudyError(
-                f"'{name}' has a value for each {dim}\nChoose one with --select "
-                f"{dim}={cube[dim].values[0]} (select=), or name an output that sums over them."
+                f"'{name}' has a value for each {dim}\nAdd them up, as in \"sum({name})\", or "
+                f"choose one with {_as_options(merit, [dim])} (select=)."
             )
-    if values.isnull().all():
+    if merit.isnull().all():
         raise StudyError(f"'{name}' has no value at any of these points")
-    dims = [dim for dim in contents.sizes if dim in values.dims]
-    values = values.fillna(-np.inf).max([dim for dim in values.dims if dim not in dims])
-    position = np.unravel_index(int(values.data.argmax()), values.shape)
-    return dict(zip(values.dims, position, strict=True))
+    merit = merit.fillna(-np.inf).max([dim for dim in merit.dims if dim not in contents.sizes])
+    position = np.unravel_index(int(merit.data.argmax()), merit.shape)
+    return dict(zip(merit.dims, position, strict=True))
+
+
+def _merit(cube: xr.Dataset, text: str, sign: int) -> xr.DataArray:
+    """What is highest at the wanted point."""
+    if not cube.data_vars:
+        raise StudyError(f"a study has no values of '{text}' yet\nRun it, and pass its cube.")
+    if not isinstance(text, str):
+        raise StudyError(f"expected the name of one output, not {text!r:.60}")
+    values = evaluated(cube, text)
+    if "statistic" in values.dims:
+        raise StudyError(f"'{text}' holds bands, and no value for each draw\nName another output.")
+    return (sign * values.astype(float)).assign_attrs(text=text)
+
+
+def _as_options(data: xr.Dataset | xr.DataArray, dims: Iterable[Hashable]) -> str:
+    """The options that select the first value of each dimension."""
+    return " ".join(f"--select {shlex.quote(f'{dim}={data[dim].values[0]}')}" for dim in dims)
 
 
 def _positions(labels: NDArray[Any], value: object) -> list[int]:

@@ -49,7 +49,8 @@ def trajectory(
         cube: A cube, a selection from one, or a store. Or a study, which need not have been run.
         select: A value for each dimension of the points. A number picks the nearest, and `sample`
             takes a row's number. A group or `time` may be named too, to cut the result.
-        highest: An output. Of the points that `select` leaves, take that at which it is highest.
+        highest: An output, or an expression such as "sum(deaths)". Of the points that `select`
+            leaves, take that at which it is highest.
         lowest: The same, for the point at which it is lowest.
         step: The spacing of the times. By default they are the study's saved times, and if it has
             none, close enough to draw smooth curves.
@@ -100,20 +101,27 @@ def follow_point(
     inner = ["time", *study.problem.system.groups]
     for dim in select:
         check_dimension(dim, [*contents.sizes, *inner], "select")
-    if isinstance(given, xr.DataArray):
-        given = given.to_dataset(name=given.name or "values").assign_attrs(given.attrs)
-    has_run = is_store_name(given) or isinstance(given, xr.Dataset)
-    cube = cube_of(given) if has_run else points_of(contents)  # type: ignore[arg-type]
     extreme = (highest, 1) if highest is not None else (lowest, -1) if lowest is not None else None
-    deciding = cube[extreme[0]].dims if extreme and extreme[0] in cube else ()
-    of_points = {dim: x for dim, x in select.items() if dim not in inner or dim in deciding}
-    point, place = chosen_point(cube, contents, of_points, extreme)
+    point, place = chosen_point(_cube(given, contents), contents, select, extreme)
     timed, times = _with_times(study, step, end, smooth)
     retraced = retrace(timed, place, times)
     found = _dataset(contents, place, retraced)
     found = selected(found, {dim: x for dim, x in select.items() if dim in inner})
     stored = int(point["status"]) if "status" in point else Status.NOT_RUN
     return found, _notice(retraced, stored, times.start)
+
+
+def _cube(given: Any, contents: Contents) -> xr.Dataset:
+    if not (is_store_name(given) or isinstance(given, xr.Dataset | xr.DataArray)):
+        return points_of(contents)
+    cube = cube_of(given)
+    # Such a Dataset records its study too, but not the points that it is about.
+    if result := cube.attrs.get("result"):
+        raise StudyError(
+            f"expected the cube of a run, not the result of sweep.{result}\n"
+            "Run a study that has its values in [parameters] or [sample], and pass that cube."
+        )
+    return cube
 
 
 def _with_times(

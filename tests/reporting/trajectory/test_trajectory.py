@@ -73,6 +73,7 @@ def test_a_selection_is_known_by_its_draws(cube, path):
 def test_the_point_with_the_highest_or_lowest_output(cube):
     worst = sweep.trajectory(cube, {"scenario": "usual"}, highest="gone")
     assert (worst.k, worst.scenario, worst["sample"]) == (1.5, "usual", cube.y0.values.argmax())
+    assert sweep.trajectory(cube, highest="sum(left)").k == 0.5
     best = sweep.trajectory(cube, {"age": "old"}, lowest="left", step=0.5, end=3)
     assert (best.k, best.scenario, best["sample"]) == (1.5, "fast", cube.y0.values.argmin())
     assert (best.age.values.tolist(), best.time.values.tolist()[-2:]) == (["old"], [2.5, 3])

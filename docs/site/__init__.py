@@ -1,0 +1,1 @@
+"""The parts of the manual that are made while its site is built."""

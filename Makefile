@@ -8,7 +8,7 @@ NEWEST_VENV ?= $(VENV)-newest
 NEWEST_PYTHON ?= $(shell sh .ci/newest-python)
 PYTEST_ARGS ?= -n auto --maxprocesses 8
 
-.PHONY: demo test test-lowest test-newest lint papers bench test-slurm test-wheel
+.PHONY: demo test test-lowest test-newest lint docs papers bench test-slurm test-wheel
 
 demo: $(VENV)/.has-base
 	$(BIN)/sweep run experiments/demo.toml -o out/demo.zarr --overwrite
@@ -28,6 +28,10 @@ lint: $(VENV)/.has-test $(VENV)/.has-lint
 	$(BIN)/ruff format --check
 	$(BIN)/mypy --strict
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.has-docs
+	$(BIN)/python -m sphinx --fresh-env --fail-on-warning -q -d out/docs-work docs out/docs
+	@echo "Open out/docs/index.html"
 
 papers: $(VENV)/.has-base
 	$(BIN)/python -m experiments.papers

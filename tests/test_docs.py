@@ -1,11 +1,9 @@
 """The manual's examples run, its links lead somewhere, and its tables match the code.
 
-Blocks run in order, each page in an empty folder. A TOML block that starts with `# name.toml` is
-saved under that name. A block that starts with `# not run` needs a cluster or a user's own file.
+Each page runs in an empty folder; `docs.site.examples` says how.
 """
 
 import re
-import shlex
 import tomllib
 from pathlib import Path
 
@@ -13,37 +11,25 @@ import matplotlib.pyplot as plt
 import pytest
 
 import sweep
+from docs.site.examples import blocks, run_block
 from docs.tables import with_tables
-from sweep.cli import main
 from sweep_kernels.status import ADVICE
 
 ROOT = Path(__file__).parents[1]
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
-
-
-def blocks(page):
-    found = re.findall(r"^```(\w+)\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL)
-    return [(kind, text) for kind, text in found if not text.startswith("# not run")]
+TEXTS = {name: page.read_text("utf-8") for name, page in PAGES.items()}
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-@pytest.mark.parametrize("name", [name for name, page in PAGES.items() if blocks(page)])
+@pytest.mark.parametrize("name", [name for name, text in TEXTS.items() if blocks(text)])
 def test_the_examples_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     namespace = {}
-    for kind, text in blocks(PAGES[name]):
-        if named := re.match(r"# (\S+\.(?:toml|csv))\n", text):
-            Path(named[1]).write_text(text if kind == "toml" else text[named.end() :], "utf-8")
-        if kind == "toml":
-            keys = tomllib.loads(text)
-            if named and "outputs" in keys:
-                assert (sweep.run(named[1]).status == 1).all()
-        elif kind == "python":
-            exec(text, namespace)
-            plt.close("all")
-        elif kind == "sh":
-            for line in re.findall(r"^sweep (.*)", text, re.MULTILINE):
-                assert main(shlex.split(line, comments=True)) == 0, line
+    for kind, text in blocks(TEXTS[name]):
+        file = run_block(kind, text, namespace)
+        plt.close("all")
+        if kind == "toml" and "outputs" in tomllib.loads(text) and file:
+            assert (sweep.run(file).status == 1).all()
 
 
 @pytest.mark.parametrize("name", PAGES)

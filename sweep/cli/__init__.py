@@ -24,7 +24,7 @@ def _version() -> str:
     return version("odesweep")
 
 
-def _application() -> App:
+def application() -> App:
     app = App(
         name="sweep",
         help="Parameter sweeps of ODE models.",
@@ -44,7 +44,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors=SPELL_OUT)
     try:
         with plain_warnings():
-            return int(_application()(arguments, exit_on_error=False, print_error=False) or 0)
+            return int(application()(arguments, exit_on_error=False, print_error=False) or 0)
     except (StudyError, CycloptsError) as error:
         print(error, file=sys.stderr)
         return 2

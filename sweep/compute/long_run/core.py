@@ -1,0 +1,51 @@
+"""The states that decide a model's fate, and the totals that they conserve."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+from sweep.compute.equilibria.conservation import Laws, conservation_laws
+from sweep.compute.equilibria.structure import Structure
+from sweep.compute.problem import Problem
+from sweep.expr.graph import Expr, names, state
+from sweep.expr.reachability import reachable
+from sweep.model.system import System
+
+
+def core_of(system: System) -> list[str]:
+    """All states but the counters, which only add up and act on nothing that is no counter."""
+    reads = {state(x): list(map(state, names([r], "state"))) for x, r in system.rates.items()}
+    felt = [x for x in reads if x in reachable(reads, reads[x])]
+    for event in system.events:
+        felt += map(state, names([event.when, *event.assignments.values()], "state"))
+        felt += map(state, names(filter(None, [event.priority]), "state"))
+    kept = set(reachable(reads, felt))
+    return [x.value for x in reads if x in kept] or list(system.states)
+
+
+def with_states(problem: Problem, kept: Collection[str]) -> Problem:
+    """The problem with these states, those that they read, and its core."""
+    system = problem.system
+    reads = {state(x): list(map(state, names([r], "state"))) for x, r in system.rates.items()}
+    needed = {x.value for x in reachable(reads, map(state, [*core_of(system), *kept]))}
+
+    def remains(target: Expr) -> bool:
+        return target.op != "state" or target.value in needed
+
+    events = (
+        replace(event, assignments={x: v for x, v in event.assignments.items() if remains(x)})
+        for event in system.events
+    )
+    system = replace(
+        system,
+        rates={x: rate for x, rate in system.rates.items() if x in needed},
+        initial={x: system.initial[x] for x in system.rates if x in needed},
+        nonnegative=tuple(x for x in system.nonnegative if x in needed),
+        events=tuple(events),
+    )
+    return replace(problem, system=system)
+
+
+def laws_of(problem: Problem) -> Laws:
+    """The totals that the rates conserve. Events may change them."""
+    structure = Structure.of(problem)
+    return conservation_laws(structure, structure.rates, ())

@@ -1,0 +1,174 @@
+"""The period of the cycle that an expression is on.
+
+A first run finds its range. A second notes each time that it rises through a level in that range,
+and the area under its square since the last time. The period is the shortest lag at which those
+intervals and areas repeat, however many maxima lie within it.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from sweep.compute.evaluator import Evaluator
+from sweep.compute.long_run.runs import FLOOR
+from sweep.compute.nested import Grouped
+from sweep.compute.nodes import NodeType, Phase
+from sweep.compute.problem import Problem
+from sweep.compute.stage import OK, Bytes, Columns, Results, rows_of
+from sweep.compute.trajectories.reductions import FINAL, PEAK, TROUGH
+from sweep.compute.trajectories.sensitivities import ROUGH_MAXIMUM
+from sweep.expr.calculus import is_differentiable, jacobian
+from sweep.expr.graph import (
+    ONE,
+    TIME,
+    ZERO,
+    Expr,
+    call,
+    held,
+    number,
+    parameter,
+    select,
+    state,
+    states_in,
+    total,
+)
+from sweep.expr.idioms import magnitude
+from sweep.model.system import Event
+from sweep_kernels.pointwise import Array
+from sweep_kernels.status import Status
+
+# The runs are at least this accurate, to tell a doubled period from noise; at up to this many times
+# the steps.
+_RTOL, _MORE_STEPS = 1e-8, 4
+# x is at rest if its range is below this many tolerances. Its features are known to this many.
+_AT_REST, _NOISE = 1000, 100
+# The level, as a share of the range. At a round share, a model is likelier to have a switch.
+_LEVEL = 0.7314
+# How many intervals are kept: two periods of half as many.
+_KEPT = 64
+# One interval repeats if it is within this share. For k of them it is this over k², since two
+# frequencies with no common period come ever nearer to repeating at longer lags.
+_REPEATED = 1e-3
+# The period is the shortest lag whose mismatch is within this factor of the best one's.
+_AS_GOOD = 30
+# No pause in the second half may be longer than this times the cycle's longest interval.
+_LONGEST_PAUSE = 1.1
+# In a burst, the spikes follow each other within this share of the pause between bursts.
+_WITHIN_BURST = 0.5
+_LOW, _RANGE, _LEAST_PAUSE = "#low of cycle", "#range of cycle", "#least pause"
+
+
+class _Period:
+    """One node. Its arguments are x and the time from which it counts."""
+
+    def __init__(self, problem: Problem, nodes: Sequence[Expr]) -> None:
+        [(x, since)] = (part.args for part in nodes)
+        assert problem.times is not None
+        solver, self._end = problem.solver, problem.times.end
+        self._rtol = rtol = min(solver.rtol, _RTOL)
+        atol = solver.atol and solver.atol * rtol / solver.rtol
+        finer = {"rtol": rtol, "atol": atol, "max_steps": _MORE_STEPS * solver.max_steps}
+        problem = replace(problem, solver=solver.model_copy(update=finer))
+        half = (0.5 * (since + self._end), number(self._end))
+        slopes = jacobian([x], states_in(x))[0] if is_differentiable([x]) else [ONE]
+        gain = FINAL(total(call("abs", slope) for slope in slopes))
+        # The largest size of x, and that below which its tolerance is absolute.
+        sizes = ROUGH_MAXIMUM(call("abs", x)), gain * (FLOOR(ONE) + (atol or 0) / rtol)
+        self._survey = Evaluator(problem, [since, TROUGH(x, *half), PEAK(x, *half), *sizes])
+        self._crossings = Evaluator(*_with_crossings(problem, x, half[0]))
+
+    def compile(self) -> None:
+        self._survey.compile()
+        self._crossings.compile()
+
+    @np.errstate(all="ignore")
+    def __call__(self, columns: Columns, count: int, stop: Bytes) -> Results:
+        results = self._survey(columns, count, stop)
+        since, low, high, largest, floor = results.values
+        floor = np.nan_to_num(floor, posinf=0)
+        error = self._rtol * (np.maximum(-low, high) + floor) / (high - low)
+        is_lost = (results.status == OK) & (high > low) & (largest < floor)
+        results.status[is_lost & (_AT_REST * error >= 1)] = Status.LOST_BELOW_TOLERANCE
+        given = {**columns, _LOW: low, _RANGE: high - low, _LEAST_PAUSE: np.zeros(count)}
+        periods = np.full(count, np.nan)
+        points = np.flatnonzero(_AT_REST * np.abs(error) < 1)
+        # A burst may have more spikes than are kept, so a second try notes only the first of each.
+        for _ in range(2):
+            if not len(points):
+                break
+            found = self._crossings(rows_of(given, points), len(points), stop)
+            results.status[points] = found.status
+            results.steps[points] += found.steps
+            [pause], times, areas = np.split(np.array(found.values), [1, _KEPT + 2])
+            pause = np.maximum(pause, self._end - times[0])
+            window, noise = (since[points], self._end), _NOISE * error[points]
+            periods[points] = _repeating_lag(times, areas, pause, window, noise)
+            given[_LEAST_PAUSE][points] = _WITHIN_BURST * pause
+            is_full = times[_KEPT] >= since[points]
+            has_bursts = (-np.diff(times, axis=0)).min(axis=0) < _WITHIN_BURST * pause
+            points = points[np.isnan(periods[points]) & is_full & has_bursts & (found.status == OK)]
+        return Results([periods], results.status, results.method, results.steps)
+
+
+def _with_crossings(problem: Problem, x: Expr, middle: Expr) -> tuple[Problem, list[Expr]]:
+    """The model with an event at each crossing, and the outputs that read what it has noted.
+
+    Those are the longest pause that ends after `middle`, then the times and the areas, latest
+    first. A crossing within the column _LEAST_PAUSE of the last one is passed over.
+    """
+    assert problem.times is not None
+    system, span = problem.system, problem.times.end - problem.times.start
+    times = [held(f"#crossing {k}") for k in range(_KEPT + 1)]
+    areas = [held(f"#area {k}") for k in range(_KEPT)]
+    last, pause, area = held("#last crossing"), held("#longest pause"), state("#area")
+    shifted = dict(zip(times, [TIME, *times], strict=False))
+    shifted |= zip(areas, [area, *areas], strict=False)
+    shifted[pause] = select(middle < TIME, call("max", pause, TIME - times[0]), pause)
+    shifted[area] = ZERO
+    counts = TIME - last >= parameter(_LEAST_PAUSE)
+    assignments = {leaf: select(counts, value, leaf) for leaf, value in shifted.items()}
+    height = (x - parameter(_LOW)) / parameter(_RANGE)
+    long_ago = number(problem.times.start - span)
+    starts = dict.fromkeys([*times, last], long_ago) | dict.fromkeys([*areas, pause], ZERO)
+    # In the units of the states, the area stays above the solver's floor.
+    unit = magnitude(system.initial.values()) / span
+    system = replace(
+        system,
+        rates={**system.rates, area.value: unit * height * height},
+        initial={**system.initial, area.value: ZERO},
+        parameters={**system.parameters, **{leaf.value: x for leaf, x in starts.items()}},
+        events=(*system.events, Event(height > _LEVEL, assignments | {last: TIME}, False)),
+        held=(*system.held, *(leaf.value for leaf in starts)),
+    )
+    larger = replace(problem.freeing(_LOW, _RANGE, _LEAST_PAUSE), system=system)
+    return larger, [*map(FINAL, (pause, *times, *areas))]
+
+
+def _repeating_lag(
+    times: Array, areas: Array, pause: Array, window: tuple[Array, float], noise: Array
+) -> Array:
+    """The period of each point, or NaN.
+
+    The last period is compared with all of the window's second half, and with at least one more.
+    """
+    intervals, is_inside = -np.diff(times, axis=0), times[1:] >= window[0]
+    is_late = is_inside & (times[:-1] >= 0.5 * (window[0] + window[1]))
+    lags, places = np.arange(1, _KEPT // 2 + 1), np.arange(_KEPT)
+    mismatches = np.full((len(lags), len(pause)), np.inf)
+    for lag in lags[is_inside[2 * lags - 1].any(axis=1)]:
+        is_compared = is_late | (places < 2 * lag)[:, np.newaxis]
+        changes = [np.abs(x - x[places % lag]) / x[:lag].mean(axis=0) for x in (intervals, areas)]
+        worst = np.where(is_compared, np.maximum(*changes), 0).max(axis=0)
+        is_unbroken = pause <= _LONGEST_PAUSE * intervals[:lag].max(axis=0)
+        mismatches[lag - 1] = np.where(is_inside[2 * lag - 1] & is_unbroken, worst, np.inf)
+    first = (mismatches <= np.maximum(_AS_GOOD * mismatches.min(axis=0), noise)).argmax(axis=0)
+    points, lag = np.arange(len(pause)), lags[first]
+    repeats = mismatches[first, points] <= np.maximum(_REPEATED / lag**2, noise / _AS_GOOD)
+    return np.where(repeats, times[0] - times[lag, points], np.nan)
+
+
+PERIOD = NodeType(
+    op="period", stage=partial(Grouped, _Period, lambda part: part), phase=Phase.TRAJECTORIES
+)

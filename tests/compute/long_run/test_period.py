@@ -1,0 +1,80 @@
+"""Periods against published values, closed forms and SciPy."""
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy.integrate import solve_ivp
+
+import sweep
+from tests.compute.solving import solve, statuses, value
+
+VAN_DER_POL = {"x": "y", "y": "mu * (1 - x^2) * y - x"}
+ROESSLER = {"x": "-y - z", "y": "x + 0.1 * y", "z": "0.1 + z * (x - c)"}
+
+
+def test_van_der_pol():
+    found = value(VAN_DER_POL, 100, "period(x, 50)", grid={"mu": [1, -0.01, -1]}, initial={"x": 1})
+    assert found == approx([6.663287, np.nan, np.nan], abs=5e-7, nan_ok=True)
+
+
+def test_a_stiff_relaxation_oscillation():
+    found = value(VAN_DER_POL, 1e4, "period(x, 0)", grid={"mu": [1000]}, initial={"x": 1})
+    # Dorodnitsyn's expansion.
+    assert found == approx((3 - 2 * np.log(2)) * 1000 + 7.01432 / 10, rel=1e-5)
+
+
+def test_doubled_cycles_have_their_full_period_and_chaos_has_none():
+    def scipy_period(c, turns):
+        def rate(_, u):
+            return [-u[1] - u[2], u[0] + 0.1 * u[1], 0.1 + u[2] * (u[0] - c)]
+
+        found = solve_ivp(rate, (0, 700), [1, 1, 0], "DOP853", rtol=1e-9, events=lambda _, u: u[1])
+        return found.t_events[0][-1] - found.t_events[0][-1 - 2 * turns]
+
+    turns = {4: 1, 6: 2, 8.5: 4, 12: 3}
+    keys = {"grid": {"c": [*turns, 18]}, "initial": {"x": 1, "y": 1}}
+    found = value(ROESSLER, 2000, "period(x, 1000)", **keys)
+    expected = [*(scipy_period(*case) for case in turns.items()), np.nan]
+    assert found == approx(expected, rel=1e-4, nan_ok=True)
+
+
+def test_forcing_with_two_frequencies():
+    found = value(
+        {"x": "s * (sin(t) + 0.3 * sin(w * t)) - x"},
+        400,
+        "period(x, 50)",
+        initial={"x": "s"},
+        grid={"s": [1e-15, 1e12], "w": [3, 0.5, 0.4, np.sqrt(2), np.pi / 10]},
+    )
+    expected = 2 * np.pi * np.array([1, 2, 5, np.nan, np.nan])
+    assert found == approx(np.array([expected] * 2), rel=1e-6, nan_ok=True)
+
+
+def test_a_cycle_below_the_tolerance_is_not_taken_for_rest():
+    assert statuses(solve({"x": "1e-15 * sin(t) - x"}, 100, "period(x, 50)")) == [
+        "lost_below_tolerance"
+    ]
+
+
+def test_a_cycle_of_events():
+    events = [{"when": "x > 1", "set": {"x": 0}}]
+    found = value({"x": "a - x"}, 30, "period(x, 0)", events=events, grid={"a": [2, 0.9]})
+    assert found == approx([np.log(2), np.nan], nan_ok=True)
+
+
+def test_a_burst_of_many_spikes_is_one_cycle():
+    x = "sin(2 * pi * t) * (mod(t, 200) < 150)"
+    assert value({"x": "-x"}, 1130, f"period({x}, 0)") == approx(200)
+
+
+def test_a_cycle_that_has_stopped_is_none():
+    assert np.isnan(value({"x": "-x"}, 100, "period(sin(t) * (t < 85), 0)"))
+
+
+def test_a_time_outside_the_run():
+    cube = solve(VAN_DER_POL, 10, "period(x, mu)", grid={"mu": [10, -1]}, initial={"x": 1})
+    assert statuses(cube) == ["invalid_input"] * 2
+    with pytest.raises(sweep.StudyError, match="no time is left"):
+        solve({"x": "-x"}, 10, "period(x, 10)")
+    with pytest.raises(sweep.StudyError, match=r"no \[time\] for period"):
+        sweep.Study("sir", outputs={"x": "period(I, 0)"})

@@ -19,6 +19,7 @@ class Status(IntEnum):
     NO_DISEASE_FREE_STATE = 10
     NOT_CONVERGED = 11
     UNDEFINED = 12
+    NO_STEADY_STATE = 13
 
 
 # The cause of each failure, and its remedy.
@@ -66,5 +67,9 @@ ADVICE = {
     Status.UNDEFINED: (
         "R0 or a derivative does not exist here, as when nobody leaves an infected state",
         "keep the rates that end an infection above zero",
+    ),
+    Status.NO_STEADY_STATE: (
+        "under [equilibrate] the model settles on no steady state, so the run has no start",
+        "map `steady(x)` under those values to see where it does",
     ),
 }

@@ -14,7 +14,7 @@ import numpy as np
 
 from sweep.compute.lowering.hazards import amplified_factors
 from sweep.compute.lowering.linearity import summands
-from sweep.compute.nodes import is_computed, type_of
+from sweep.compute.nodes import Phase, is_computed, type_of
 from sweep.compute.problem import Problem
 from sweep.compute.stage import (
     NO_POINTS,
@@ -53,7 +53,8 @@ class Evaluator:
     """Thread-safe. A value is NaN wherever something that it is made from failed."""
 
     def __init__(self, problem: Problem, expressions: Sequence[Expr]) -> None:
-        used = names([*expressions, *problem.system.dynamics()], "parameter", "held")
+        starts = problem.resolve(problem.equilibrated.values()) if _need_start(expressions) else []
+        used = names([*starts, *expressions, *problem.system.dynamics()], "parameter", "held")
         fixed = problem.fixed_values()
         # Fixed numbers, of which a contact matrix has hundreds, need no test for NaN at each call.
         inputs = problem.resolve(map(parameter, used))
@@ -61,9 +62,12 @@ class Evaluator:
         self._swept = problem.swept
         self._inputs = as_function(inputs, fixed, [parameter(name) for name in problem.swept])
         self._tasks: list[_Task] = []
-        self._problem, pending = problem, list(expressions)
+        self._problem, pending = problem, [*starts, *expressions]
         while ready := _next_ready(pending):
-            pending = self._add_task(type_of(ready[0]).stage, ready, pending)
+            # Trajectories come last, so the equilibrated start is known by then.
+            known = pending[: len(starts)] if _need_start(ready) else []
+            pending = self._add_task(type_of(ready[0]).stage, ready, pending, known)
+        pending = pending[len(starts) :]
         given = {parameter(name) for task in self._tasks for name in task.gives}
         if rest := [x for x in dict.fromkeys(pending) if x not in given]:
             columns = dict(zip(rest, self._add_task(Arithmetic, rest, rest), strict=True))
@@ -71,13 +75,18 @@ class Evaluator:
         self._wanted = [x.value for x in pending]
 
     def _add_task(
-        self, build: StageBuilder, nodes: Sequence[Expr], pending: Sequence[Expr]
+        self,
+        build: StageBuilder,
+        nodes: Sequence[Expr],
+        pending: Sequence[Expr],
+        starts: Sequence[Expr] = (),
     ) -> list[Expr]:
         """Returns `pending` with columns in place of the nodes."""
         gives = [f"#{len(self._problem.swept) + i}" for i in range(len(nodes))]
-        needs = [names([x], "parameter") for x in nodes]
+        needs = [names([x, *starts], "parameter") for x in nodes]
         amplified = {term for x in amplified_factors(pending) for term in summands(x)}
         problem = replace(self._problem, amplified=self._problem.amplified | amplified)
+        problem = problem.started(dict(zip(problem.equilibrated, starts, strict=False)))
         self._tasks.append(_Task(build(problem, nodes), gives, needs))
         self._problem = self._problem.freeing(*gives)
         return substitute(pending, dict(zip(nodes, map(parameter, gives), strict=True)))
@@ -160,6 +169,12 @@ def _added(total: Results, results: Results) -> Results:
     return Results(
         [], status, np.maximum(total.method, results.method), total.steps + results.steps
     )
+
+
+def _need_start(roots: Sequence[Expr]) -> bool:
+    """Whether any has a node whose stage must be given the equilibrated start."""
+    types = (type_of(x) for x in walk(roots) if is_computed(x))
+    return any(x.phase is Phase.TRAJECTORIES and not x.equilibrates for x in types)
 
 
 def _next_ready(expressions: Sequence[Expr]) -> list[Expr]:

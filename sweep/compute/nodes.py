@@ -43,6 +43,8 @@ class NodeType:
         derivative: Gives a node's derivative. Without one, asking for that is an error.
         called: What an error calls it, if users do not write it as op(...).
         is_costly: Whether it takes time that a count of the solver's steps does not show.
+        equilibrates: Whether its stage finds the equilibrated start itself, as it must if it
+            runs the model under other parameter values.
         extent: Whether it has one value a point, or one for each saved time.
     """
 
@@ -52,6 +54,7 @@ class NodeType:
     derivative: Callable[[Derivatives, Expr], Expr] | None = None
     called: str = ""
     is_costly: bool = False
+    equilibrates: bool = False
     extent: Extent = "scalar"
 
     def __post_init__(self) -> None:

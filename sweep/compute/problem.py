@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from graphlib import TopologicalSorter
 from typing import Annotated, Literal
@@ -49,6 +49,7 @@ class Problem:
     Attributes:
         amplified: The computed nodes whose relative error shows in a result, as under a logarithm.
         may_slide: Whether a point that chatters is solved again, sliding along its switch.
+        equilibrated: Initial values that must be computed first, and then replace the system's.
     """
 
     system: System
@@ -57,6 +58,12 @@ class Problem:
     solver: Solver = field(default_factory=Solver)
     amplified: frozenset[Expr] = frozenset()
     may_slide: bool = True
+    equilibrated: Mapping[str, Expr] = field(default_factory=dict)
+
+    def started(self, initial: Mapping[str, Expr]) -> Problem:
+        """The same with these initial values, and with none left to compute."""
+        system = replace(self.system, initial={**self.system.initial, **initial})
+        return replace(self, system=system, equilibrated={}) if initial else self
 
     def freeing(self, *freed: str) -> Problem:
         """The same with more parameters given as columns; those derived from them follow."""

@@ -36,6 +36,8 @@ class Study(StudyHandle):
             and perhaps `method` and `seed`; or a DataFrame or a Dataset of draws.
         parameters: Values, or expressions of other parameters, that replace the model's defaults.
         initial: Initial values that replace the model's.
+        equilibrate: Parameter values under which the model settles before the run, which then
+            starts from that steady state. Its key `then` holds states to set afterwards.
         time: `end`, and perhaps `start`; `step` or `at` for the times at which series are saved;
             `origin` for the date of time 0.
         solver: Any of `method`, `rtol`, `atol`, `max_steps`, `max_step` and `record`.
@@ -73,6 +75,7 @@ class Study(StudyHandle):
         sample: Any = None,
         parameters: Mapping[str, Any] | None = None,
         initial: Mapping[str, Any] | None = None,
+        equilibrate: Mapping[str, Any] | None = None,
         time: Mapping[str, Any] | None = None,
         solver: Mapping[str, Any] | None = None,
         data: Mapping[str, Mapping[str, Any]] | None = None,

@@ -32,6 +32,8 @@ def _autonomous(use: Call) -> Epidemic:
     """For an output that takes the rates to stay as they are at the start."""
     if changes_with_time(use.problem.system):
         use.note(_AT_START)
+    if use.problem.equilibrated:
+        use.note("any total that it needs is that of [initial], from before [equilibrate]")
     return _epidemic(use)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from sweep.compute import variations
 from sweep.compute.functions import called_form
+from sweep.compute.long_run import functions as long_run
 from sweep.compute.trajectories import reductions
 from sweep.epidemic import functions as epidemic
 from sweep.errors import StudyError
@@ -14,7 +15,13 @@ from sweep.expr.syntax import Syntax, parse
 from sweep.files.source import Where
 from sweep.study.data import functions as data
 
-FUNCTIONS = (*reductions.FUNCTIONS, *variations.FUNCTIONS, *epidemic.FUNCTIONS, *data.FUNCTIONS)
+FUNCTIONS = (
+    *reductions.FUNCTIONS,
+    *variations.FUNCTIONS,
+    *long_run.FUNCTIONS,
+    *epidemic.FUNCTIONS,
+    *data.FUNCTIONS,
+)
 
 
 @dataclass(frozen=True)

@@ -28,6 +28,7 @@ from sweep.study.coverage import check_coverage, with_dated_inputs
 from sweep.study.data.rows import DataRows, read_rows
 from sweep.study.data.sets import DataSet, check_times
 from sweep.study.data.ties import check_fitted_are_free, check_without_scenario
+from sweep.study.equilibration import with_equilibration
 from sweep.study.fitted import guesses, noting_guesses, with_nominal_value
 from sweep.study.functions import FUNCTIONS
 from sweep.study.grid import build_axis
@@ -149,6 +150,7 @@ def _assembled(
     if section.scenarios and not sweeps_scenarios:
         system = replace(system, parameters={**system.parameters, SCENARIO: number(-1)})
     problem = Problem(system, space.swept, times, section.solver)
+    section, problem = with_equilibration(section, problem, where)
     data, observations = _data(rows, problem, section)
     taken = _cube_names(problem, places)
     outputs = build_outputs(section.outputs, problem, taken, where / "outputs", data)
@@ -209,7 +211,8 @@ def _check_use(study: CheckedStudy, places: Mapping[str, Where]) -> None:
     known = {x.name for x in study.fitted} & study.model.system.parameters.keys()
     of_data = [log_likelihood(study.observations)] if study.observations else []
     doubtful = {key: place for key, place in places.items() if key not in known}
-    check_use(study.problem.system, [*study.expressions, *of_data], doubtful)
+    computed = [*study.expressions, *of_data, *study.problem.equilibrated.values()]
+    check_use(study.problem.system, computed, doubtful)
 
 
 def _cube_names(problem: Problem, places: Mapping[str, Where]) -> list[str]:
@@ -324,6 +327,7 @@ def _model(section: StudySection, places: Mapping[str, Where], where: Where) -> 
         place = replace(where, moved={("base",): place})
     used = mentioned([section.outputs, section.parameters, section.initial, section.scenarios])
     used |= mentioned([[x.get("predicted"), x.get("noise")] for x in section.data.values()])
+    used |= mentioned(section.equilibrate)
     model = load_model(given, place, places, origin, used)
     if origin is None and (date := first_date(model.section.inputs)):
         raise (where / "time").error(f"the model's inputs have dates, from {date}", NO_ORIGIN)

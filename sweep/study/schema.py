@@ -20,6 +20,7 @@ class StudySection(Section):
     infected: list[str] | None = None
     parameters: dict[str, Entry] = {}
     initial: dict[str, Entry] = {}
+    equilibrate: dict[str, Entry] | None = None
     grid: dict[str, Any] = {}
     scenarios: dict[str, dict[str, Entry]] = {}
     sample: dict[str, Any] | None = None

@@ -83,11 +83,13 @@ _LOG_LIKELIHOOD = NodeType(
     op="log_likelihood",
     stage=_LikelihoodStage,
     phase=Phase.TRAJECTORIES,
+    equilibrates=True,
     derivative=_derivative,
 )
 _SLOPE = NodeType(
     op="log_likelihood_slope",
     stage=_LikelihoodStage,
     phase=Phase.TRAJECTORIES,
+    equilibrates=True,
     called="a derivative of log_likelihood()",
 )

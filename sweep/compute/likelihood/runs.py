@@ -52,7 +52,8 @@ class Overriding:
         # Inside anything but arithmetic, as in cumulative(k * I), a parameter is part of the run.
         opaque = [x for x in walk(written) if x.args and x.op not in OPERATIONS]
         stated = [x for table in system.annotations.values() for x in table.values()]
-        self.dynamic = self._reached([*system.dynamics(), *stated, *opaque])
+        starts = problem.equilibrated.values()
+        self.dynamic = self._reached([*system.dynamics(), *starts, *stated, *opaque])
 
     def _reached(self, roots: Iterable[Expr]) -> set[str]:
         """The parameters in these, and those that they are derived from."""

@@ -3,6 +3,7 @@
 from sweep.compute.checks import checked, require
 from sweep.compute.functions import Call
 from sweep.compute.nodes import is_computed
+from sweep.compute.problem import Times
 from sweep.compute.trajectories.cumulative import TOTALS, cumulative, incidence, incidences_in
 from sweep.compute.trajectories.reduction import Reduction
 from sweep.expr.graph import ONE, TIME, Expr, select, substitute, walk
@@ -20,12 +21,16 @@ def during(*window: Expr) -> Expr:
     return (window[0] <= TIME) & (window[1] >= TIME) if window else ONE
 
 
+def times_of(use: Call) -> Times:
+    if use.problem.times is None:
+        fix = "Add a [time] table with an end: end = 365"
+        raise use.error(f"no [time] for {use.tree.text}()", fix)
+    return use.problem.times
+
+
 def bind_reduction(reduction: Reduction, use: Call, *arguments: Syntax) -> Expr:
     """What is known to be out of range is an error now; the rest gets a status at its point."""
-    if (times := use.problem.times) is None:
-        raise use.error(
-            f"no [time] for {reduction.op}()", "Add a [time] table with an end: end = 365"
-        )
+    times = times_of(use)
     if reduction.extent != "scalar" and not times.saved:
         fix = "Add step = 1, or at = [0, 7, 30], to [time]."
         raise use.error(f"no saved times for {reduction.op}()", fix)
@@ -36,7 +41,7 @@ def bind_reduction(reduction: Reduction, use: Call, *arguments: Syntax) -> Expr:
     needs = [part.args[1] > 0 for part in incidences_in(x)]
     if rest and reduction.arguments[1:] == WINDOW:
         low, high = rest
-        if _known_value(use, low < high) == 0:
+        if known_value(use, low < high) == 0:
             raise use.error("an empty window", "Give the earlier time first.", arguments[2])
         needs += [low >= times.start, low < high, high <= times.end]
         x = _counted_since(x, low)
@@ -55,7 +60,7 @@ def bind_incidence(use: Call, argument: Syntax, length: Syntax | None = None) ->
     if _holds(x, *TOTALS):
         fix = "Give it the rate that it should add up, as in incidence(infection, 7)."
         raise use.error("a running total inside incidence()", fix, argument)
-    if _known_value(use, span > 0) == 0:
+    if known_value(use, span > 0) == 0:
         raise use.error("a span that is not positive", "Weekly counts have the span 7.", length)
     return incidence(x, span)
 
@@ -73,7 +78,7 @@ def _counted_since(x: Expr, time: Expr) -> Expr:
     return substitute([x], later)[0]
 
 
-def _known_value(use: Call, x: Expr) -> float | None:
+def known_value(use: Call, x: Expr) -> float | None:
     """None unless it is the same at every point."""
     resolved, fixed = use.problem.resolve([x]), use.problem.fixed_values()
     if all(part in fixed or part.op == "number" for part in walk(resolved) if not part.args):
@@ -87,14 +92,16 @@ def _condition(use: Call, argument: Syntax) -> Expr:
     return condition
 
 
-def _time(use: Call, argument: Syntax) -> Expr:
+def bind_time(use: Call, argument: Syntax) -> Expr:
     time, times = use.fixed(argument), use.problem.times
     assert times is not None
-    if (value := _known_value(use, time)) is not None and not times.start <= value <= times.end:
+    if (value := known_value(use, time)) is not None and not times.start <= value <= times.end:
         fix = f"The run goes from {times.start:g} to {times.end:g}."
         raise use.error(f"the time {value:g} is outside the run", fix, argument)
     return time
 
 
 # An argument's name says how it is read.
-_ARGUMENTS = {"x": Call.running, "condition": _condition, "time": _time, "from": _time, "to": _time}
+_ARGUMENTS = {"x": Call.running, "condition": _condition} | dict.fromkeys(
+    ("time", *WINDOW), bind_time
+)

@@ -15,10 +15,12 @@ class Request(Inner):
 
     The node's arguments are the parameter, then each computed value inside the reduction with its
     derivative. In `expression`, placeholders stand for those values.
+    The last of them are the initial values of the `equilibrated` states.
     """
 
     inner_values: int
     is_elasticity: bool
+    equilibrated: tuple[str, ...] = ()
 
 
 def placeholder(position: int) -> Expr:
@@ -33,6 +35,7 @@ class Directions:
         slopes: By parameter: each column that changes with it, and the column of that derivative.
         scales: By parameter: the column that its tangents are multiplied by.
         outputs: The reduction of each node, in terms of the new columns.
+        initial: The column that each equilibrated state starts from.
     """
 
     def __init__(self, problem: Problem, nodes: Sequence[Expr]) -> None:
@@ -51,6 +54,7 @@ class Directions:
             for other, slope in zip(names, slopes, strict=True):
                 if slope is not ZERO:
                     self.slopes[name][other] = self._column(slope)
+        self.initial: dict[str, Expr] = {}
         self.outputs = [self._output(part) for part in nodes]
 
     def _column(self, value: Expr) -> str:
@@ -60,8 +64,11 @@ class Directions:
 
     def _output(self, part: Expr) -> Expr:
         request, leaves = part.value, {}
-        for k in range(request.inner_values):
+        states = [None] * (request.inner_values - len(request.equilibrated))
+        for k, name in enumerate([*states, *request.equilibrated]):
             value, slope = map(self._column, part.args[1 + 2 * k : 3 + 2 * k])
+            if name:
+                value = self.initial.setdefault(name, parameter(value)).value
             self.slopes[request.name][value] = slope
             leaves[placeholder(k)] = parameter(value)
         return substitute([request.expression], leaves)[0]

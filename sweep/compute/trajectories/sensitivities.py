@@ -70,7 +70,11 @@ def sensitivity(derivatives: Derivatives, output: Expr, is_elasticity: bool = Fa
     if any(change is not ZERO for change in derivatives.of_resolved(spans)):
         raise NoDerivative("a series of incidence() by its span", "Take it at a time, with at().")
     _check_available(derivatives, outline)
-    request = Request(derivatives.name, outline, len(inside), is_elasticity)
+    problem = derivatives.problem
+    inside += problem.resolve(problem.equilibrated.values(), (*derivatives.kept, derivatives.name))
+    request = Request(
+        derivatives.name, outline, len(inside), is_elasticity, (*problem.equilibrated,)
+    )
     pairs = (x for pair in zip(inside, derivatives.of_resolved(inside), strict=True) for x in pair)
     node_type = _OF_SERIES if extent_of(output) == "series" else _OF_SCALAR
     return node_type(parameter(request.name), *pairs, *request.parameters(), value=request)
@@ -117,7 +121,7 @@ class _Sensitivities:
         self._wanted = {i: x.value for i, x in enumerate(nodes) if isinstance(x.value, Request)}
         self._directions = directions = Directions(problem, [nodes[i] for i in self._wanted])
         self._given = Arithmetic(problem, list(directions.given.values()))
-        problem = problem.freeing(*directions.given)
+        problem = problem.freeing(*directions.given).started(directions.initial)
         outputs = dict(enumerate(nodes)) | dict(zip(self._wanted, directions.outputs, strict=True))
         expanded, values = without_incidences(problem, list(outputs.values()))
         model = Primal(expanded)
@@ -223,7 +227,7 @@ def _relative_size(tangent: Tangent) -> Expr:
     system = tangent.model.problem.system
     seed = smallest_positive(call("abs", value) for value in system.initial.values())
     size = total(call("abs", tangent.state_for(x)) for x in tangent.model.rates)
-    return _ROUGH_MAXIMUM(size * (1 / select(seed < INFINITY, seed, 1)))
+    return ROUGH_MAXIMUM(size * (1 / select(seed < INFINITY, seed, 1)))
 
 
 def _fail(results: Results, position: int, points: Points, status: Bytes | np.uint8) -> None:
@@ -252,7 +256,7 @@ class _Together:
 
     @cached_property
     def _model_alone(self) -> Stage:
-        return TrajectoryStage(self._problem, [_ROUGH_MAXIMUM(ONE)])
+        return TrajectoryStage(self._problem, [ROUGH_MAXIMUM(ONE)])
 
     @cached_property
     def _apart(self) -> Stage:
@@ -272,6 +276,6 @@ _OF_SERIES = _declare(
     called="the elasticity of a series, or its derivative,",
     extent="series",
 )
-_ROUGH_MAXIMUM = Reduction(
+ROUGH_MAXIMUM = Reduction(
     op="rough_maximum", stage=trajectory_stage, observe=lambda run, x: run.rough_maximum(x)
 )

@@ -33,8 +33,7 @@ def run(
         scheduler: The address of a Dask scheduler to run on.
         shard: Run every Nth chunk from number I, which counts from 0. In a job array, I may be
             the job's index from 1 to N instead.
-        reuse: The store of an earlier run with another grid, sample or scenarios. The points that
-            it holds are copied, and it is not changed.
+        reuse: Copy the points that this earlier store holds, and compute only the others.
         dry_run: Only show the size of the run and a measured estimate of its time.
         overwrite: Replace what the store holds.
         strict: Exit with status 1 if any point failed.

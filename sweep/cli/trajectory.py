@@ -27,10 +27,8 @@ def trajectory(
 
     Args:
         store: A run, finished or not, or a study file.
-        names: The states and definitions to show. By default, the states in a picture, and all in
-            a table.
-        file: A .png, .svg or .pdf picture, or a .csv, .parquet or .nc table. Without it, a few
-            rows are printed.
+        names: The states and definitions to show. By default all, or in a picture the states.
+        file: A .png, .svg, .pdf, .csv, .parquet or .nc file. Without it, some rows are printed.
         select: The point's value of a dimension, such as beta=0.7 or sample=12. May be repeated.
         highest: Of the points that --select leaves, take that at which this output is highest.
         lowest: The same, for the point at which it is lowest.

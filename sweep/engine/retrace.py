@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import compress
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from sweep.compute.trajectories.reductions import SERIES
 from sweep.engine.computation import Computation
 from sweep.engine.results.contents import Contents
 from sweep.engine.scheduling.local import interruptibly
-from sweep.expr.graph import Expr, held, state, walk
+from sweep.expr.graph import Expr, held, parameter, state, substitute, walk
 from sweep.expr.operations import OPERATIONS
 from sweep.files.source import Where
 from sweep.model.scopes import at_start
@@ -116,13 +117,20 @@ class _Point:
     def _at_start(self, times: Times) -> Floats:
         """From the formulas alone, since they show which initial value or rate is at fault."""
         system = self._problem.system
-        wanted = {f"#quantity {i}": x for i, x in enumerate(self._quantities)}
+        # The states are put in last, since an equilibrated one has states of its own inside it.
+        stand_ins = {state(name): parameter(f"#start {name}") for name in system.states}
+        wanted = {
+            f"#quantity {i}": x for i, x in enumerate(substitute(self._quantities, stand_ins))
+        }
         begun = at_start(
             replace(system, parameters={**system.parameters, **wanted}), times.start, {}
         )
         formulas = [begun.parameters[name] for name in wanted]
         is_known = [all(p.op in OPERATIONS or not p.args for p in walk([x])) for x in formulas]
-        known = [x for x, usable in zip(formulas, is_known, strict=True) if usable]
+        starts = {**system.initial, **self._problem.equilibrated}
+        known = substitute(
+            compress(formulas, is_known), {stand_ins[state(name)]: x for name, x in starts.items()}
+        )
         values = np.full(len(formulas), np.nan)
         values[is_known] = np.ravel(self._evaluate(known, times).values)
         return values

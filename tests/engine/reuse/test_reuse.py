@@ -121,6 +121,7 @@ def test_a_lazy_cube_survives_the_replacing_of_its_store(tmp_path):
         ({}, {"outputs": {"last": "final(y)"}}, 'outputs.curve: was "series'),
         ({}, {"time": {"end": 1, "step": 0.5}}, "time.step: was 0.25, now 0.5"),
         ({}, {"sample": SAMPLE | {"seed": 1}}, "sample.seed: was 0, now 1"),
+        ({}, {"initial": {"y": "y0 / 2"}}, 'initial.y: was not set, now "y0 / 2"'),
         ({}, {"grid": {"k": [0.3]}}, "share no value of k"),
         ({}, {"grid": {"k": [0.5 + 1e-16]}}, "only to within round-off"),
         ({}, {"grid": {}, "parameters": {"k": 0.5}}, "sweeps k, sample, y0, and this one sample"),

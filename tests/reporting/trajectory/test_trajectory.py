@@ -126,6 +126,16 @@ def test_a_point_that_fails_at_once_shows_its_start():
     assert_allclose([found.time, found.y, found.twice, found.root], [[0], [-1], [-2], [np.nan]])
 
 
+@pytest.mark.filterwarnings("ignore:the point fails at its start")
+def test_an_equilibrated_start_is_the_one_shown():
+    model = {"equations": {"y": "sqrt(inflow) - y"}, "parameters": {"inflow": 1}}
+    keys = {"grid": {"inflow": [-1, 0]}, "equilibrate": {"inflow": 9}, "time": {"end": 1}}
+    study = sweep.Study(model, **keys, outputs={"y": "final(y)"})
+    sound, failed = (sweep.trajectory(study, {"inflow": inflow}) for inflow in (0, -1))
+    assert_allclose(sound.y, 3 * np.exp(-sound.time), 1e-5)
+    assert_allclose(failed.y, [3], 1e-5)
+
+
 def test_a_failure_of_an_output_alone_is_told_apart():
     keys = {"parameters": {"k": -1, "y0": 1}, "grid": {"when": [9]}, "time": {"end": 1}}
     with pytest.warns(RuntimeWarning, match=r"sweep.trajectory\(cube, select={'when': 9.0}\)"):

@@ -1,6 +1,7 @@
 """An analysis as sections of prose, formulas and tables, for a terminal or a page."""
 
 import math
+import re
 import textwrap
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -16,6 +17,11 @@ class ShownFormula:
     name: str
     text: str
     latex: str
+
+    @property
+    def expression(self) -> str:
+        """The text as the parser reads it, in which S[old]_free is S_free[old]."""
+        return re.sub(r"(\[[^\[\]]*\])_free", r"_free\1", self.text)
 
 
 @dataclass(frozen=True)
@@ -73,7 +79,7 @@ def _html(part: Part) -> str:
         return f"<p>{escape(part)}</p>"
     if isinstance(part, ShownFormula):
         equals = '<math><mo form="infix">=</mo></math>'
-        return f"<p>{mathml.formula(part.name)}{equals}{mathml.formula(part.text)}</p>"
+        return f"<p>{mathml.formula(part.name)}{equals}{mathml.formula(part.expression)}</p>"
     rows = [_row("th", part.header), *(_row("td", row) for row in part.rows)]
     return f"<table>{''.join(rows)}</table>"
 

@@ -7,6 +7,7 @@ from typing import Any
 import sympy
 
 from sweep.analysis.epidemic.document import ShownFormula
+from sweep.expr import latex
 from sweep.expr.graph import ZERO, Expr, walk
 from sweep.expr.matrices import Matrix
 
@@ -55,7 +56,7 @@ class Formulas:
 
     def of(self, name: str, root: Expr) -> ShownFormula | None:
         found = self.tidied(root)
-        return None if found is None else ShownFormula(name, _text(found), sympy.latex(found))
+        return None if found is None else ShownFormula(name, _text(found), _latex(found))
 
     def of_matrix(self, name: str, matrix: Matrix) -> ShownFormula | None:
         if len(matrix) > _MOST_ROWS:
@@ -65,7 +66,7 @@ class Formulas:
             return None
         lines = (f"[{', '.join(map(_text, row))}]" for row in rows)
         text = f",\n{' ' * (len(name) + 8)}".join(lines)
-        return ShownFormula(name, f"[{text}]", sympy.latex(sympy.Matrix(rows)))
+        return ShownFormula(name, f"[{text}]", _latex(sympy.Matrix(rows)))
 
 
 def _meaning(part: Expr, args: list[Any]) -> Any:
@@ -83,6 +84,15 @@ def _meaning(part: Expr, args: list[Any]) -> Any:
         case "min" | "max":
             return sympy.Function(part.op)(*args)
     return _MEANINGS[part.op](*args) if part.op in _MEANINGS else None
+
+
+def _latex(found: Any) -> str:
+    """With names written as in the other formulas; SymPy would not see the β in betaH."""
+    names = {
+        x: latex.formula(x.name.removesuffix("^*")) + "^{*}" * x.name.endswith("^*")
+        for x in found.free_symbols
+    }
+    return str(sympy.latex(found, symbol_names=names))
 
 
 def _text(found: Any) -> str:

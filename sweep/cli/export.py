@@ -9,12 +9,12 @@ from sweep.errors import StudyError
 def export(
     store: str, /, *outputs: str, file: OptionalFile = None, select: Selections = ()
 ) -> None:
-    """Write a cube as CSV, Parquet or NetCDF.
+    """Write a cube as CSV, Parquet or NetCDF, or its model and outcomes as LaTeX tables.
 
     Args:
-        store: A run, finished or not.
+        store: A run, finished or not. For LaTeX also a catalog name, or a model's or study's file.
         outputs: The outputs to write. By default, all. Without -o, the file comes before them.
-        file: A .csv, .parquet or .nc file to write. Series go beside a table, in NAME.time.csv.
+        file: A .csv, .parquet, .nc or .tex file. Series go beside a table, in NAME.time.csv.
         select: A value of a dimension to keep, such as time=50. May be repeated.
     """
     from sweep.reporting.export.export import write_export

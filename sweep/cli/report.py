@@ -3,14 +3,15 @@
 from sweep.cli.options import File
 
 
-def report(store: str, /, *, file: File) -> None:
-    """Write one self-contained page of results, failures, the model and its analysis.
+def report(store: str, /, *outputs: str, file: File) -> None:
+    """Write one self-contained page: outcomes by scenario, chances, drivers, pictures, the model.
 
     Args:
         store: A run, finished or not.
+        outputs: What to put first: outputs, expressions, or conditions such as "peak > 500".
         file: The .html file to write.
     """
     from sweep.reporting.page import page
 
-    page.report(store, file)
+    page.report(store, file, outputs)
     print(f"Wrote {file}")

@@ -1,6 +1,6 @@
 """An output of a cube, or an expression of several, read a block at a time."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -58,9 +58,7 @@ class Quantity:
 
     @property
     def absence(self) -> str:
-        """What it means that a point which ran well has no value."""
-        texts = (variable.attrs.get("expression", "") for variable in self.variables.values())
-        return "never" if any("first_time" in text for text in texts) else "no value"
+        return absence_of(x.attrs.get("expression", "") for x in self.variables.values())
 
     @cached_property
     def sizes(self) -> dict[Hashable, int]:
@@ -175,6 +173,11 @@ class Subtracted(Quantity):
 
     def has_run(self, tile: Tile, rows: slice) -> NDArray[np.bool_]:
         return self.first.has_run(tile, rows) & super().has_run(tile, rows)
+
+
+def absence_of(expressions: Iterable[str]) -> str:
+    """What it means that a point which ran well has no value, for something made of these."""
+    return "never" if any("first_time" in text for text in expressions) else "no value"
 
 
 def _cut(variable: xr.Variable, spans: Mapping[Hashable, slice | int]) -> xr.Variable:

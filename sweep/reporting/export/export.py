@@ -1,5 +1,7 @@
 """The public `export`: a cube as CSV, Parquet or NetCDF, never held whole in memory."""
 
+from __future__ import annotations
+
 import json
 import os
 import warnings
@@ -7,6 +9,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import dask
 import numpy as np
@@ -15,31 +18,36 @@ import xarray as xr
 from sweep.engine.cube import CubeLike, cube_of
 from sweep.engine.failures import failures
 from sweep.errors import StudyError, import_extra
+from sweep.model.loading import ModelHandle
 from sweep.reporting.export.tables import dimensions, frames, row_count, split_by_dimensions
 from sweep.reporting.saving import checked_path, inert, replacing
 from sweep.reporting.selection import Selection, check_names, name_list, selected
+from sweep.study.loading import StudyHandle
 
-_SUFFIXES = (".csv", ".parquet", ".nc")
+_SUFFIXES = (".csv", ".parquet", ".nc", ".tex")
 # What a sheet of Excel or LibreOffice holds below its header.
 _SPREADSHEET_ROWS = 2**20 - 1
 
 
 def export(
-    cube: CubeLike,
+    cube: CubeLike | ModelHandle | StudyHandle,
     file: str | os.PathLike[str],
     outputs: str | Sequence[str] | None = None,
     *,
     select: Selection | None = None,
 ) -> list[Path]:
-    """Write a cube as CSV, Parquet or NetCDF, as `sweep export` does.
+    """Write a cube as CSV, Parquet or NetCDF, or its tables as LaTeX, as `sweep export` does.
 
     A table has a row for each point. Outputs with further dimensions get a table of their own
     beside it, such as NAME.time.csv. A RuntimeWarning tells of points that failed or have not run,
     and of a CSV file that is too long for a spreadsheet.
 
+    A .tex file is a document of the model's equations, parameters and analysis, with a table of
+    each outcome by scenario. It can also be made of a model or a study that has not run.
+
     Args:
-        cube: A cube, a selection from one, or a store.
-        file: A .csv, .parquet or .nc file. One that exists is replaced.
+        cube: A cube, a selection from one, or a store. For LaTeX also a model or a study.
+        file: A .csv, .parquet, .nc or .tex file. One that exists is replaced.
         outputs: The output to write, or a list of them; by default all.
         select: A value, or a list of them, by dimension. A number picks the nearest.
 
@@ -66,20 +74,26 @@ def export(
 
 @dataclass(frozen=True)
 class Exported:
-    """The rows in each file that was written (None for NetCDF), and what to warn the user of."""
+    """The rows in each file that was written (None unless it has rows), and what to warn of."""
 
     rows: dict[Path, int | None]
     notices: list[str]
 
 
 def write_export(
-    given: CubeLike,
+    given: Any,
     file: str | os.PathLike[str],
     outputs: str | Sequence[str] | None,
     select: Selection | None,
 ) -> Exported:
     """Do the work of `export`, and leave it to the caller to show the warnings."""
-    path, cube = checked_path(file, _SUFFIXES), cube_of(given)
+    path = checked_path(file, _SUFFIXES)
+    if path.suffix.lower() == ".tex":
+        # It needs SymPy and Matplotlib, which a table of numbers should not wait for.
+        from sweep.reporting.export.latex import write_latex
+
+        return Exported({path: None}, write_latex(path, given, name_list(outputs), select))
+    cube = cube_of(given)
     if names := name_list(outputs):
         check_names(cube, names)
         cube = cube[name_list([*names, "status"] if "status" in cube else names)]

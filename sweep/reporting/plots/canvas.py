@@ -24,6 +24,7 @@ from sweep.reporting.plots.axes import levels, number_axis
 from sweep.reporting.plots.colors import Scale
 from sweep.reporting.plots.field import Field
 from sweep.reporting.plots.fonts import fit_fonts
+from sweep.reporting.plots.unequal import LEAST_SHARE
 
 Size = tuple[float, float]
 MAP_SIZE, CHART_SIZE = (5.2, 4.9), (5.8, 3.7)
@@ -115,10 +116,19 @@ class Canvas:
                 ax.set_ylabel(wrapped(y, 44 if self._is_roomy else 26))
 
     def share(self, axis: str) -> None:
-        """Give all the panels the limits that hold the data of each."""
-        ends = [getattr(ax, f"get_{axis}lim")() for ax in self.axes if ax.has_data()]
-        for ax in self.axes if len(ends) > 1 else ():
-            ax.set(**{f"{axis}lim": (np.min(ends), np.max(ends))})
+        """Give all the panels the limits that hold the data of each.
+
+        If the field has scales of its own, only panels of like size share theirs.
+        """
+        ends = {ax: getattr(ax, f"get_{axis}lim")() for ax in self.axes if ax.has_data()}
+        left = self.axes if len(ends) > 1 else []
+        while limits := [ends[ax] for ax in left if ax in ends]:
+            least = LEAST_SHARE * np.ptp(limits, axis=1).max() * self.field.has_own_scales
+            alike = [ax for ax in left if ax not in ends or np.ptp(ends[ax]) >= least]
+            limits = [ends[ax] for ax in alike if ax in ends]
+            for ax in alike:
+                ax.set(**{f"{axis}lim": (np.min(limits), np.max(limits))})
+            left = [ax for ax in left if ax not in alike]
 
     def colorbar(self, scale: Scale, label: str, ax: Axes | None = None) -> Colorbar:
         if not self._is_narrow:

@@ -44,7 +44,7 @@ def draw_curves(target: AxesSource, field: Field, roles: Roles) -> Canvas:
     # A lone I on its side would look like a stroke.
     label = field.label + "($t$)" * (x == "time" and bool(re.fullmatch(r"\$.\$", field.label)))
     canvas.label_axes(title, label if canvas.shares_unit else "value")
-    if canvas.shares_scale:
+    if canvas.shares_unit:
         canvas.share("y")
     canvas.finish()
     return canvas

@@ -36,8 +36,7 @@ def draw_histogram(target: AxesSource, field: Field, roles: Roles) -> Canvas:
             ax.tick_params(which="both", bottom=False, labelbottom=False)
             ax.set_ylim(0, 100)
     canvas.label_axes(field.label if canvas.shares_unit else "value", "% of samples")
-    if not field.has_own_scales:
-        canvas.share("y")
+    canvas.share("x" if field.has_own_scales and canvas.shares_unit else "y")
     canvas.finish()
     return canvas
 

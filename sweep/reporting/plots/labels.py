@@ -11,7 +11,8 @@ from sweep.expr.letters import letter_and_subscript
 from sweep.expr.tokens import NAME
 from sweep.reporting.plots.dates import date_text, fits_calendar
 
-_LONGEST = 48
+_LONGEST, _LONGEST_FORMULA = 48, 160
+_INDEXED = re.compile(rf"(?<![0-9.])({NAME.pattern})(?:\[([^]]*)])?")
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 _OTHER_SCRIPT = re.compile(r"[^\x00-\u045f\u2010-\u22ff□]")
@@ -36,8 +37,8 @@ def without_mathematics(label: str) -> str:
     """A typeset label as ordinary text, such as β₁ or β_H."""
 
     def flat(found: re.Match[str]) -> str:
-        text = re.sub(r"\\mathrm|[{}\\]", "", found[1])
-        return re.sub(r"_([0-9]+)$", lambda digits: digits[1].translate(_SUBSCRIPTS), text)
+        text = re.sub(r"\\mathrm|\\text|[{}\\]", "", found[1].replace(r"\,", " "))
+        return re.sub(r"_([0-9]+)\b", lambda digits: digits[1].translate(_SUBSCRIPTS), text)
 
     return re.sub(r"(?<!\\)\$(.*?)\$", flat, label)
 
@@ -49,6 +50,24 @@ def symbol(name: object) -> str:
         return head + bracket + labels
     typeset = NAME.sub(_typeset, head).replace(">=", "≥").replace("<=", "≤")
     return typeset + bracket + labels
+
+
+def formula(text: str) -> str:
+    """An expression on one line, with its indices as subscripts and its products as in print."""
+    line = plain(text, _LONGEST_FORMULA).replace(" - ", " − ").replace(" / ", "/")
+    line = re.sub(r"(?<=[\w)\]]) \* (?=[0-9])", " ⋅ ", line).replace(" ^ ", "^")
+    line = _INDEXED.sub(_indexed, line)
+    # Letters may stand side by side, but words need a sign between them.
+    line = re.sub(r"(?<=[$)0-9]) \* (?=[$(])", " ", line.replace("$ * $", r"\,"))
+    return line.replace(" * ", " ⋅ ")
+
+
+def _indexed(found: re.Match[str]) -> str:
+    parts, index = letter_and_subscript(found[1]), (found[2] or "").replace(", ", ",")
+    if not (parts and re.fullmatch(r"[A-Za-z0-9,+′-]*", index)):
+        return (_word(found[1]) if parts else found[1]) + f"[{index}]" * bool(index)
+    below = ",".join(filter(None, [parts[1], index])).replace("-", r"\text{-}").replace("′", "'")
+    return rf"${parts[0]}_{{\mathrm{{{below}}}}}$" if below else f"${parts[0]}$"
 
 
 def _typeset(found: re.Match[str]) -> str:

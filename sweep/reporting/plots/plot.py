@@ -16,12 +16,14 @@ from sweep.analysis.samples.expressions import evaluated, is_condition
 from sweep.engine.cube import cube_of
 from sweep.errors import StudyError
 from sweep.expr.tokens import NAME
+from sweep.reporting.models import names_a_model, study_behind
 from sweep.reporting.plots import results
 from sweep.reporting.plots.arrangement import Roles, arrange, thinned
 from sweep.reporting.plots.bars import draw_bars
 from sweep.reporting.plots.branches import diagram_field, draw_diagram, is_diagram
 from sweep.reporting.plots.canvas import AxesSource, Canvas, save
 from sweep.reporting.plots.colors import distinct
+from sweep.reporting.plots.compartments.drawing import draw_compartments
 from sweep.reporting.plots.curves import draw_curves
 from sweep.reporting.plots.draws import draw_histogram, draw_scatter
 from sweep.reporting.plots.field import VALUE, Field
@@ -64,7 +66,7 @@ def plot(
     Args:
         data: A cube or a store; a DataArray; or what `sobol_indices`, `prcc`, `morris`,
             `summarize`, `probability`, `difference`, `bifurcation`, `analyze` or `precision`
-            returns.
+            returns. A model or a study gives the diagram of its compartments and flows.
         name: The variable, or a list of them; by default the first. Of a cube also "status"; an
             expression such as "sum(deaths)"; or a condition such as "R0 > 1", for its probability.
             Of indices also "dominant".
@@ -89,11 +91,20 @@ def plot(
         >>> cube = sweep.run(sweep.Study("sir", grid=grid, outputs={"R0": "R0()"}))
         >>> sweep.plot(cube, "R0").figure.savefig("map.png")
         >>> sweep.plot(cube, "R0", select={"gamma": 0.1}).figure.savefig("curve.png")
+        >>> sweep.plot(sweep.Model("seir")).figure.savefig("diagram.png")
     """
     from matplotlib import pyplot
 
     options = PlotOptions(x, y, hue, select, threshold, log, surface)
-    return draw(AxesSource(ax, pyplot.figure), data, name, options).result
+    target = AxesSource(ax, pyplot.figure)
+    if not names_a_model(data):
+        return draw(target, data, name, options).result
+    if name is not None:
+        raise StudyError(
+            f"a model has no results to draw\nRun its study, and draw {name} from that."
+        )
+    options.refuse("a model's diagram", "x", "y", "hue", "select", "threshold", "log", "surface")
+    return draw_compartments(target, study_behind(data).model.system)
 
 
 @dataclass(frozen=True)
@@ -162,9 +173,17 @@ def draw(
 
 def write_picture(path: Path, data: Any, names: Sequence[str], options: PlotOptions) -> None:
     """Draw into a file, in the format that its suffix names, without pyplot."""
-    canvas = draw(AxesSource(), data, names, options)
+    _write(path, draw(AxesSource(), data, names, options).figure)
+
+
+def write_diagram(path: Path, model: Any) -> None:
+    """The same for the compartments of a model, or of the model of a study or a store."""
+    _write(path, draw_compartments(AxesSource(), study_behind(model).model.system).figure)
+
+
+def _write(path: Path, figure: Any) -> None:
     with replacing(path) as draft:
-        save(canvas.figure, draft, path.suffix[1:].lower())
+        save(figure, draft, path.suffix[1:].lower())
 
 
 def _dataset(data: Any) -> xr.Dataset:

@@ -9,9 +9,9 @@ import xarray as xr
 from sweep.reporting.plots.arrangement import MOST_PANELS, Roles
 from sweep.reporting.plots.field import VALUE, Field, ends
 
-OWN_SCALES = "each panel has its own scale"
+OWN_SCALES = "the panels' scales differ"
 # What fills less than this share of a scale cannot be read from it.
-_LEAST_SHARE = 0.1
+LEAST_SHARE = 0.1
 
 
 def set_apart(field: Field, roles: Roles) -> tuple[Field, Roles]:
@@ -41,4 +41,4 @@ def _is_dwarfed(field: Field, parts: list[str], wholes: list[str]) -> bool:
         return values.fillna(-np.inf).max(others) - values.fillna(np.inf).min(others)
 
     own = extent(parts)
-    return bool(((own >= 0) & (own < _LEAST_SHARE * extent(wholes))).any())
+    return bool(((own >= 0) & (own < LEAST_SHARE * extent(wholes))).any())

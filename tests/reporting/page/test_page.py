@@ -9,6 +9,7 @@ import sweep
 from sweep.cli import main
 
 MARKUP = "<script>alert('&lt;')</script>"
+LINKS = ("src", "srcset", "href")
 
 
 class Page(HTMLParser):
@@ -59,9 +60,10 @@ def page(tmp_path_factory):
 
 def test_it_has_every_part(page):
     assert list(page.pictures) == [
-        "top over scenario, sample",
         "The sensitivity of top to the sampled parameters",
         "band over scenario, statistic, time",
+        "top over scenario, sample",
+        "The compartments and their flows",
         "The elasticities of R0",
     ]
     assert "No point failed" in page.texts["failures"]
@@ -73,8 +75,36 @@ def test_it_has_every_part(page):
     assert study["outputs"]["top"] == "peak(I) if 0<beta else 0"
 
 
+def test_the_answers_come_first_and_the_mathematics_last_and_folded(page):
+    assert list(page.texts)[1:4] == ["results", "drivers", "pictures"]
+    assert list(page.texts)[-2:] == ["model", "analysis"]
+    assert "Change from plain" in page.texts["results"]
+    after_model = page.elements[page.elements.index(("h2", {"id": "model"})) :]
+    tags = [tag for tag, _ in after_model]
+    assert tags.index("details") < tags.index("math")
+    assert not any("open" in attrs for _, attrs in after_model)
+
+
+def test_a_phone_gets_narrow_pictures(page):
+    widths = [int(attrs["width"]) for tag, attrs in page.elements if tag == "source"]
+    assert len(widths) == 4
+    assert max(widths) < 400
+
+
+def test_what_is_asked_is_checked_and_told(tmp_path):
+    outputs = {"z": "2 * beta"}
+    cube = sweep.run(
+        sweep.Study({"equations": {"y": "beta"}, "parameters": {"beta": 1}}, outputs=outputs)
+    )
+    page = Page(sweep.report(cube, tmp_path / "a.html", ["z > 1", "9 * z"]))
+    assert re.search(r"(?s)9 \* z.*18.*2 \* beta", page.texts["results"])
+    assert re.search(r"(?s)z > 1.*yes", page.texts["chances"])
+    with pytest.raises(sweep.StudyError, match="unknown name 'zz'"):
+        sweep.report(cube, tmp_path / "a.html", "zz > 1")
+
+
 def test_it_needs_no_other_file(page):
-    links = [v for _, attrs in page.elements for k, v in attrs.items() if k in ("src", "href")]
+    links = [v for _, attrs in page.elements for k, v in attrs.items() if k in LINKS]
     links += re.findall(r'href="([^"]*)"', "".join(page.pictures.values()))
     assert links
     assert all(link.startswith(("#", "data:")) for link in links)

@@ -115,13 +115,12 @@ def _parameters(keys: Mapping[str, Any]) -> Iterator[str]:
         yield _table(["Parameter", "Value", *["Varied as"] * bool(varied)], rows)
     if scenarios := keys.get("scenarios"):
         yield _heading("Scenarios")
-        rows = [
-            ["" if place else scenario, *setting]
-            for scenario, changes in scenarios.items()
-            for place, setting in enumerate(
-                [(_Formula(name), _entry(x)) for name, x in changes.items()] or [("", "no changes")]
-            )
-        ]
+        rows = []
+        for scenario, changes in scenarios.items():
+            own = [[_Formula(name), _entry(x)] for name, x in changes.items()] or [
+                ["", "no changes"]
+            ]
+            rows += [["" if place else scenario, *row] for place, row in enumerate(own)]
         yield _table(["Scenario", "Parameter", "Value"], rows)
 
 

@@ -47,7 +47,7 @@ def arrows_of(system: System) -> list[Arrow]:
     for each in movements_of(system, shorthand):
         target = each.target and base_name(each.target)
         drivers = () if each.source else _drivers(each, shorthand)
-        sources = drivers or (each.source and base_name(each.source),)
+        sources: tuple[str | None, ...] = drivers or (each.source and base_name(each.source),)
         alike.setdefault((sources, target, bool(drivers)), []).append(each)
     arrows = []
     for (sources, target, is_dashed), movements in alike.items():

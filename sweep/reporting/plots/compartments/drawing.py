@@ -82,13 +82,13 @@ class _Drawing:
         self._widths = place(self._all)
 
     def _text(self, text: str, size: float, **style: Any) -> Text:
-        style = {"ha": "center", "va": "center", "color": INK, "fontsize": size} | style
-        self._texts.append(written := self._ax.text(0, 0, text, **style))
+        usual: dict[str, Any] = {"ha": "center", "va": "center", "color": INK, "fontsize": size}
+        self._texts.append(written := self._ax.text(0, 0, text, **(usual | style)))
         fit_fonts([written])
         return written
 
     def _size(self, text: Text) -> Place:
-        width, height = text.get_window_extent().size / self._ax.figure.dpi
+        width, height = np.array(text.get_window_extent().size) / self._ax.figure.dpi
         return width + 2 * _PAD, height + 2 * _PAD
 
     def _label(self, arrow: Arrow) -> Text:

@@ -65,7 +65,8 @@ class _Pairing:
         self._totals: set[Expr] = set()
 
     def movements(self, rates: Rates) -> list[Movement]:
-        shorthand, found, unpaired = self._shorthand, [], rates
+        shorthand, unpaired = self._shorthand, rates
+        found: list[Movement] = []
         while True:
             transfers, rates = self._transfers(rates)
             if transfers:
@@ -100,5 +101,5 @@ class _Pairing:
     def _loose_ends(self, name: str, rate: Expr) -> Iterator[Movement]:
         whole = self._shorthand.opened(rate, self._shorthand.brackets - self._totals)
         for term in Expansion().terms(whole):
-            ends = (None, name) if term.sign > 0 else (name, None)
-            yield Movement(*ends, replace(term, sign=1).value)
+            source, target = (None, name) if term.sign > 0 else (name, None)
+            yield Movement(source, target, replace(term, sign=1).value)

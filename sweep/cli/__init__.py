@@ -13,7 +13,7 @@ from sweep.errors import RunError, StudyError
 from sweep.files.notes import plain_warnings
 
 _COMMANDS = (
-    *("new", "models", "run", "status", "submit", "precision"),
+    *("new", "models", "diagram", "run", "status", "submit", "precision"),
     *("analyze", "indices", "summarize", "plot", "trajectory", "report", "export"),
 )
 

@@ -95,7 +95,7 @@ def endemic_states(problem: Problem, columns: Mapping[str, Array], count: int) -
 def load_point(given: Any, settings: Mapping[str, Any] | None) -> Point:
     """The point to analyse. A swept parameter has the model's value, or else its middle one."""
     kind = CommandLine if isinstance(settings, CommandLine) else dict
-    keys, settings = _as_study(given), dict(settings or {})
+    keys, settings = as_study(given), dict(settings or {})
     study = load_study(keys, needs_outputs=False)
     if fixed := {name: x for name, x in settings.items() if name not in study.space.swept}:
         study = load_study(keys, kind(fixed), needs_outputs=False)
@@ -135,7 +135,7 @@ def _number(name: str, value: Any, heading: str) -> float:
     return float(value)
 
 
-def _as_study(given: Any) -> Any:
+def as_study(given: Any) -> Any:
     if isinstance(given, str | os.PathLike) and Path(given).suffix.lower() == ".toml":
         return given if "model" in read_toml(Path(given))[0] else {"model": given}
     if not (isinstance(given, str) and given in catalog_names()):

@@ -6,6 +6,9 @@ BIN := $(VENV)/bin
 LOWEST_VENV ?= $(VENV)-lowest
 NEWEST_VENV ?= $(VENV)-newest
 NEWEST_PYTHON ?= $(shell sh .ci/newest-python)
+# Each is installed by itself, so that one that fails costs only its own column. numbalsoda is built
+# from source, with CMake and gfortran.
+PEERS ?= heyoka diffrax libroadrunner numbalsoda
 PYTEST_ARGS ?= -n auto --maxprocesses 8
 
 .PHONY: demo test test-lowest test-newest lint docs papers bench test-slurm test-wheel
@@ -37,7 +40,9 @@ papers: $(VENV)/.has-base
 	$(BIN)/python -m experiments.papers
 
 bench: $(VENV)/.has-bench
-	-$(BIN)/python -m pip install -q numbalsoda  # built from source: needs CMake and gfortran
+	for peer in $(PEERS); do \
+	  $(BIN)/python -m pip install -q --prefer-binary $$peer || echo "$$peer is left out"; \
+	done
 	$(BIN)/python -m benchmarks.peers
 	$(BIN)/python -m benchmarks.overheads
 	$(BIN)/python -m benchmarks.calls

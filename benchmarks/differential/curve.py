@@ -1,6 +1,7 @@
 """One expression along the reference's solution, and the outputs that are made from it."""
 
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -9,6 +10,9 @@ from benchmarks.differential.reference import Piece, first_change
 
 # The steps are so short that the highest top is among this many of the highest sampled ones.
 TOPS_REFINED = 8
+QUADRATURE_POINTS = 4
+# The time of a corner is known to this share of itself.
+TIME_ROUND_OFF = 1e-13
 
 
 class Curve:
@@ -18,6 +22,20 @@ class Curve:
     def at(self, time: float) -> float:
         piece = next(each for each in reversed(self._pieces) if each.start <= time)
         return self._value(piece, (time - piece.start) / piece.span)
+
+    def between(self, start: float, end: float) -> "Curve":
+        parts = (piece.between(start, end) for piece in self._pieces)
+        return Curve([part for part in parts if part], self._column)
+
+    def area(self) -> float:
+        """Step by step, so that it keeps its relative accuracy in a tail."""
+        nodes, weights = np.polynomial.legendre.leggauss(QUADRATURE_POINTS)
+        return sum(
+            weight * (b - a) * piece.span / 2 * self._value(piece, a + (b - a) * (node + 1) / 2)
+            for piece in self._pieces
+            for a, b in pairwise(piece.clocks)
+            for node, weight in zip(nodes, weights, strict=True)
+        )
 
     @cached_property
     def peak(self) -> tuple[float, float]:
@@ -33,7 +51,7 @@ class Curve:
         spells = []
         for piece, values in zip(self._pieces, self._samples, strict=True):
             holds = sign * (values - level) > 0
-            edges = [0.0] if holds[0] else []
+            edges = [piece.clocks[0]] if holds[0] else []
             for k in np.flatnonzero(holds[1:] != holds[:-1]):
                 edges.append(self._crossing(piece, k, level))
             edges += [piece.clocks[-1]] if holds[-1] else []
@@ -72,7 +90,18 @@ class Curve:
         for value, piece, k in tops[:TOPS_REFINED]:
             found += [(value, piece.time(piece.clocks[k])), self._refined(piece, k, sign)]
         value, time = max(found, key=lambda top: (top[0], -top[1]))
-        return sign * value, time
+        return self._without_round_off(sign * value, time), time
+
+    def _without_round_off(self, value: float, time: float) -> float:
+        """At a corner that lies at 0, as of mod(t, 7), the value is the round-off of its time."""
+        blur = TIME_ROUND_OFF * abs(time)
+        for piece in self._pieces:
+            for clock, inward in ((piece.clocks[0], 1), (piece.clocks[-1], -1)):
+                if piece.time(clock) == time:
+                    beside = self._value(piece, clock + inward * blur / piece.span)
+                    if abs(value) <= abs(beside - self._value(piece, clock)):
+                        return 0.0
+        return value
 
     def _refined(self, piece: Piece, k: int, sign: int) -> tuple[float, float]:
         low, high = piece.clocks[max(k - 1, 0)], piece.clocks[min(k + 1, len(piece.clocks) - 1)]

@@ -8,7 +8,7 @@ doi:10.1007/978-94-015-7793-9).
 
 import math
 import re
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -198,6 +198,18 @@ class Piece:
 
     def time(self, clock: float) -> float:
         return self.start + clock * self.span
+
+    def between(self, start: float, end: float) -> "Piece | None":
+        """The part of it between two times, if that has a length."""
+        low = max((start - self.start) / self.span, self.clocks[0])
+        high = min((end - self.start) / self.span, self.clocks[-1])
+        if not low < high:
+            return None
+        first, last = bisect_right(self.clocks, low), bisect_left(self.clocks, high)
+        steps = self.interpolants[first - 1 : last]
+        states = [steps[0](low).tolist(), *self.states[first:last], steps[-1](high).tolist()]
+        clocks = [low, *self.clocks[first:last], high]
+        return Piece(self.regime, self.start, self.span, clocks, states, steps)
 
     def observed(self, clock: float) -> list[float]:
         step = min(max(bisect_right(self.clocks, clock) - 1, 0), len(self.interpolants) - 1)

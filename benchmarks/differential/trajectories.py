@@ -21,6 +21,12 @@ OUTPUTS = {
     "first_time": "first_time({x} {sign} {level})",
     "time_while": "time_while({x} {sign} {level})",
 }
+# A quarter of the structures also ask for these.
+RARER_OUTPUTS = {
+    "incidence": "series(incidence({x}, {span}))",
+    "window_peak": "peak({x}, {early}, {late})",
+    "window_integral": "integral({x}, {early}, {late})",
+}
 SAVED_TIMES = 9
 # docs/methods.md: the default atol is rtol times this share of the smallest nonzero initial value.
 FLOOR = 1e-6
@@ -50,9 +56,15 @@ class TrajectoryCase(Case):
         if self._by:
             outputs["derivative"] = f"derivative(final({self._varied}), {self._by})"
         time: dict[str, Any] = {"start": draft.start, "end": draft.end}
-        if "series" in self._kinds:
-            time["at"] = self._saved
         solver = self._solver()
+        if draft.chance(0.25):
+            self._kinds += RARER_OUTPUTS
+            self._window = draft.moment(0.1, 0.4), draft.moment(0.5, 0.95)
+            self._recent = draft.duration(0.003, 0.2)
+            words |= {"span": self._recent, "early": self._window[0], "late": self._window[1]}
+            outputs |= {kind: text.format(**words) for kind, text in RARER_OUTPUTS.items()}
+        if {"series", "incidence"} & set(self._kinds):
+            time["at"] = self._saved
         self.study = {"model": draft.model(), "time": time, "solver": solver, "outputs": outputs}
 
     def _solver(self) -> dict[str, Any]:
@@ -91,7 +103,8 @@ class TrajectoryCase(Case):
         if output == "derivative":
             varied = np.abs(expected[f"final_{self._varied}"]) + self._floor()
             return self.rtol * (size + varied / draft.numbers[self._by])
-        return self.rtol * (size + self._floor() * (draft.span if output == "integral" else 1))
+        is_area = output in ("integral", "window_integral", "incidence")
+        return self.rtol * (size + self._floor() * (draft.span if is_area else 1))
 
     def is_as_good(self, output: str, value: np.ndarray, margin: float) -> bool:
         """On a flat top, any time at which the curve is as high as its peak will do."""
@@ -111,7 +124,7 @@ class TrajectoryCase(Case):
 
     def _run(self, numbers: Numbers, *, careful: bool) -> tuple[Curve, dict[str, float]]:
         """The observed curve, and the last value of each state and of the curve's integral."""
-        integrands = [self._x] if "integral" in self._kinds else []
+        integrands = [self._x] if {"integral", "incidence"} & set(self._kinds) else []
         equations = Equations(self._draft, numbers, [self._x], integrands)
         pieces = integrate(equations, careful=careful)
         if any(piece.regime.slides for piece in pieces):
@@ -132,6 +145,11 @@ class TrajectoryCase(Case):
             "integral": lambda: ends["integral"],
             "first_time": lambda: spells[0][0] if spells else math.nan,
             "time_while": lambda: sum(length for _, length in spells),
+            "incidence": lambda: [
+                curve.between(time - numbers[self._recent], time).area() for time in self._saved
+            ],
+            "window_peak": lambda: curve.between(*map(numbers.get, self._window)).peak[0],
+            "window_integral": lambda: curve.between(*map(numbers.get, self._window)).area(),
         }
         answers = {f"final_{x}": ends[x] for x in self._states}
         answers |= {kind: reductions[kind]() for kind in self._kinds}

@@ -159,7 +159,7 @@ def _shape(ode: Ode, sizes: OdePrograms[int], atol: float | None) -> str:
         has_next_terms=is_looped,
         read_states=max(reads.rate, default=-1) + 1,
         # Some routines keep two results of a program at once, or put other rows before them.
-        scratch=longest + sizes.poles + sizes.denominators + ode.columns + 3,
+        scratch=longest + sizes.poles + sizes.denominators + sizes.maxima + ode.columns + 3,
         dense_states=range(sizes.rate) if sizes.guards else observed,
         maxima_states=reads.maxima,
         guard_states=reads.guards,

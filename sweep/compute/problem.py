@@ -48,7 +48,8 @@ class Problem:
 
     Attributes:
         amplified: The computed nodes whose relative error shows in a result, as under a logarithm.
-        may_slide: Whether a point that chatters is solved again, sliding along its switch.
+        may_slide: Whether the equations are still as the user wrote them. Then removable 0/0s get
+            their limits, and a point that chatters is solved again, sliding along its switch.
         equilibrated: Initial values that must be computed first, and then replace the system's.
     """
 

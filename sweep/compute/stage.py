@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from sweep.compute.lowering.layout import Layout, located
 from sweep.compute.problem import Problem
 from sweep.expr.graph import Expr, names, parameter
+from sweep.expr.limits import with_limits
 from sweep_kernels.pointwise import Array, Pointwise
 from sweep_kernels.status import Status
 
@@ -125,7 +126,7 @@ class Arithmetic:
     """Expressions of parameters alone."""
 
     def __init__(self, problem: Problem, expressions: Sequence[Expr]) -> None:
-        roots, layout = problem.resolve(expressions), Layout(problem.fixed_values())
+        roots, layout = with_limits(problem.resolve(expressions)), Layout(problem.fixed_values())
         self._columns = [name for name in names(roots, "parameter") if name in problem.swept]
         program = layout.program(roots, located("state", map(parameter, self._columns)))
         self._kernel, self._shared = Pointwise(program, len(self._columns)), layout.shared()

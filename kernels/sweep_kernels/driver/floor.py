@@ -49,7 +49,7 @@ def watch_floor(w: Frame) -> None:
     denominators(w.t_new, w.y_new, w.slots, w.batch.shared, w.out + shape.denominators)
     for m in range(shape.denominators):
         before, after = w.out[m], w.out[shape.denominators + m]
-        end_lanes(w, w.accepted & (after < before) & (before < w.floor), LOST)
+        end_lanes(w, w.accepted & ~w.cut & (after < before) & (before < w.floor), LOST)
     age, suspects, lowest = w.t_new - w.batch.start, everywhere(False), splat(1.0)
     for i in range(shape.dynamic):
         suspects |= _grows_below_floor(w, i, age)
@@ -105,7 +105,10 @@ def _is_self_sustained(w: Frame, age: Lanes) -> Mask:
 
 @routine
 def watch_couplings(w: Frame, lanes: Mask) -> None:
-    """After a switch, end as LOST the lanes whose new rates amplify a state that is mere noise."""
+    """End as LOST the lanes whose rates amplify a state that is mere noise.
+
+    It is for after a switch, which may have changed the rates, and for the end of the run.
+    """
     has_noise = everywhere(False)
     for i in range(shape.states):
         is_noise = (abs(w.y[i]) < _NOISE_ATOLS * w.atol) & (abs(w.y[i]) > 0.0)
@@ -114,9 +117,15 @@ def watch_couplings(w: Frame, lanes: Mask) -> None:
     if not any_lane(lanes & has_noise):
         return
     rate(w.t, w.y_between, w.slots, w.batch.shared, w.out)
+    # Looking back from the end, an error has lasted no longer than its own state lets it.
+    lifetime = w.t - w.batch.start
+    for i in range(shape.states):
+        is_noise = abs(w.y_between[i] - w.y[i]) > 0.0
+        lifetime = where(is_noise, smaller(w.atol / abs(w.out[i] - w.f[i]), lifetime), lifetime)
+    span = where(w.t < w.batch.end, w.batch.end - w.t, lifetime)
     for i in range(shape.states):
         # A state's pull on itself is judged by `watch_floor`.
         is_other = ~(abs(w.y_between[i] - w.y[i]) > 0.0)
-        effect = abs(w.out[i] - w.f[i]) * (w.batch.end - w.t)
+        effect = abs(w.out[i] - w.f[i]) * span
         allowed = _HARMLESS_EFFECT * fma(w.batch.rtol, abs(w.y[i]), w.atol)
         end_lanes(w, lanes & is_other & (effect > allowed), LOST)

@@ -171,6 +171,7 @@ class Frame(Locals):
     deferred: Rows
     deferred_time: Rows
     deferred_span: Rows  # 0 if there is none
+    before_switch: Rows  # see `maxima.note_before_switch`
     probed: Rows
     gauged: Rows
     next_saved: Lanes  # the position of the first saved time that is not yet written
@@ -199,6 +200,7 @@ def new_frame() -> Frame:
                 "out": (shape.scratch,),
                 "path": (shape.path_rows,),
                 "samples": (points, total(shape.maxima, shape.guards)),
+                "before_switch": (2, shape.maxima),
                 "weights": (shape.guards,),
                 "gauged": (shape.gauges,),
                 "probed": (shape.probes.__len__(),),

@@ -17,7 +17,7 @@ from sweep_kernels.driver.frame import (
     shape,
 )
 from sweep_kernels.driver.incidence import count_increases
-from sweep_kernels.driver.maxima import observe_instant, observe_maxima
+from sweep_kernels.driver.maxima import note_before_switch, observe_maxima, observe_switch
 from sweep_kernels.driver.observers import (
     observe_gauges,
     observe_probes,
@@ -118,10 +118,13 @@ def _attend(w: Frame) -> None:
     # With nothing that switches, the only stop is the end.
     switching &= running(w) & (collapsed | everywhere(shape.mode_slots > 0))
     if any_lane(switching):
+        if shape.maxima:
+            note_before_switch(w)
         cross_switches(w, switching)
-        observe_instant(w, switching)
-        if shape.mode_slots > 0 and shape.watches_floor and not shape.has_no_floor:
-            watch_couplings(w, switching)
+        if shape.maxima:
+            observe_switch(w, switching)
+    if shape.watches_floor and not shape.has_no_floor:
+        watch_couplings(w, switching | (running(w) & (w.t >= w.batch.end)))
     end_lanes(w, w.t >= w.batch.end, OK)
     end_lanes(w, w.steps >= w.batch.max_steps, _STEP_LIMIT)
 

@@ -4,7 +4,7 @@
 """
 
 from sweep_kernels.driver.control import shortest_step
-from sweep_kernels.driver.frame import Frame, maxima, method, shape
+from sweep_kernels.driver.frame import STOP, Frame, maxima, method, shape
 from sweep_kernels.driver.interior_maxima import may_exceed, record_maximum
 from sweep_kernels.driver.linear_maxima import defer_steps, search_deferred
 from sweep_kernels.driver.windows import (
@@ -24,6 +24,7 @@ from sweep_kernels.lanes import (
     equal,
     everywhere,
     fma,
+    is_finite,
     is_nan,
     larger,
     smaller,
@@ -34,6 +35,8 @@ from sweep_kernels.markers import routine
 
 # Values at a switch that differ by less than this share are the same level, reached again.
 _OVERSHOOT = 1e-10
+# A switch may be off by this share of the time gone by, and this many shortest steps.
+_BLUR, _BLUR_STEPS = 1e-11, 8.0
 # A window's polynomial stands for the function once it fits within this share of `rtol`.
 _FIT = 0.1
 # A 0/0 is evaluated this share of the run later. Near time 0, less would underflow in a power.
@@ -52,12 +55,57 @@ def _record(w: Frame, e: int, lanes: Mask, value: Lanes, time: Lanes) -> None:
 
 
 @routine
-def observe_instant(w: Frame, lanes: Mask) -> None:
+def observe_start(w: Frame) -> None:
+    _evaluate_now(w)
+    for e in range(shape.maxima):
+        _record(w, e, everywhere(True), w.out[e], w.t)
+
+
+@routine
+def note_before_switch(w: Frame) -> None:
+    _evaluate_with_blur(w)
+    for e in range(2 * shape.maxima):
+        w.before_switch[e] = w.out[e]
+
+
+@routine
+def observe_switch(w: Frame, lanes: Mask) -> None:
+    """Record both sides of a jump, but only the lower side of a mere corner.
+
+    A switch is found to within round-off, so one side has overshot the corner: max(x, 0) would
+    be a little below 0.
+    """
+    _evaluate_with_blur(w)
+    count = shape.maxima
+    for e in range(count):
+        before, after = w.before_switch[e], w.out[e]
+        is_corner = abs(after - before) <= w.before_switch[count + e] + w.out[count + e]
+        _record(w, e, lanes & ~(is_corner & (before > after)), before, w.t)
+        _record(w, e, lanes & ~(is_corner & (after > before)), after, w.t)
+
+
+@routine
+def _evaluate_with_blur(w: Frame) -> None:
+    """Put the values into `out`, and after them their change within the round-off of a switch."""
+    _evaluate_now(w)
+    blur, later = (
+        fma(_BLUR, w.t - w.batch.start, _BLUR_STEPS * shortest_step(w.t)),
+        w.out + shape.maxima,
+    )
+    for j in range(len(shape.maxima_states)):
+        i = shape.maxima_states[j]
+        w.y_between[i] = fma(blur, w.f[i], w.y[i])
+    maxima(w.t + blur, w.y_between, w.slots, w.batch.shared, later)
+    for e in range(shape.maxima):
+        change = abs(later[e] - w.out[e])
+        later[e] = where(is_finite(change), change, 0.0)
+
+
+@routine
+def _evaluate_now(w: Frame) -> None:
     maxima(w.t, w.y, w.slots, w.batch.shared, w.out)
     if shape.has_nonlinear_maxima:
         _take_limits(w)
-    for e in range(shape.maxima):
-        _record(w, e, lanes, w.out[e], w.t)
 
 
 @routine
@@ -89,8 +137,12 @@ def observe_maxima(w: Frame) -> None:
     else:
         defer_steps(w)
     maxima(w.t_new, w.y_new, w.slots, w.batch.shared, w.out)
+    lanes = w.accepted
+    if shape.mode_slots > 0:
+        # The end of a step at a switch is left to `observe_switch`.
+        lanes &= ~w.cut & (w.t_new < w.slots[STOP])
     for e in range(shape.maxima):
-        _record(w, e, w.accepted, w.out[e], w.t_new)
+        _record(w, e, lanes, w.out[e], w.t_new)
 
 
 @routine

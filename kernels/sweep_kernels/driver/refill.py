@@ -18,7 +18,7 @@ from sweep_kernels.driver.frame import (
     shape,
     start,
 )
-from sweep_kernels.driver.maxima import conclude_maxima, observe_instant
+from sweep_kernels.driver.maxima import conclude_maxima, observe_start
 from sweep_kernels.driver.observers import observe_end
 from sweep_kernels.driver.switches import cross_switches
 from sweep_kernels.lanes import (
@@ -71,7 +71,7 @@ def _prepare(queue: Frame, first: int) -> None:
     for e in range(shape.maxima):
         queue.best[e], queue.best_time[e] = splat(-inf), queue.t
     cross_switches(queue, everywhere(True))
-    observe_instant(queue, everywhere(True))
+    observe_start(queue)
 
     seed = _seed(queue)
     queue.floor = smaller(batch.floor_ratio * seed, level)

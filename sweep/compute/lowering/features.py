@@ -79,6 +79,9 @@ class Features:
             return ZERO
         if part.op == "select" and self._linearities.is_constant(part.args[0]):
             return select(part.args[0], *doubts[1:])
+        if part.op == "select" and part.args[0].op == "eq":
+            # An equality that holds at both ends, as at a removable 0/0, holds all along.
+            return select(all_of(self._ranges.at_ends(part.args[0])), doubts[1], total(doubts[1:]))
         rule, width = OPERATIONS[part.op].change, self._ranges.of(part).width
         if rule is None or part.op == "spectral_radius":
             return select(total(doubts) > 0, width, 0)

@@ -1,6 +1,6 @@
 """What the safeguards watch: the places where a small error in a state has a large effect."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from sweep.compute.lowering.linearity import Linearities, summands
 from sweep.expr.calculus import is_differentiable, jacobian
@@ -9,8 +9,10 @@ from sweep.expr.graph import (
     ZERO,
     Expr,
     call,
+    dependents,
     select,
     states_in,
+    substitute,
     total,
     walk,
 )
@@ -21,6 +23,8 @@ _PIECEWISE_RATIONAL = ARITHMETIC | {"select"}
 _PRODUCTS = ("mul", "div", "pow", "sqrt", "neg")
 # A step may pass a divisor's root if, at both ends, the divisor is within this share of its terms.
 _BESIDE_ROOT = 1e-6
+# A factor that grows this much lifts a state from below the floor to nearly its initial size.
+_HUGE_GROWTH = 1e5
 
 
 def levels(gap: Expr, linearities: Linearities) -> list[Expr]:
@@ -62,6 +66,44 @@ def scaled_by_events(events: Iterable[Event]) -> list[Expr]:
         for x, slope in zip(states, jacobian([value], states)[0], strict=True):
             sizes.append(select(call("abs", slope) > 1, call("abs", x), INFINITY))
     return [size for size in dict.fromkeys(sizes) if size is not INFINITY]
+
+
+def scaled_by_growth(roots: Iterable[Expr], start: Mapping[Expr, Expr]) -> list[Expr]:
+    """The size of each state that is multiplied by a factor that has grown hugely, else infinity.
+
+    `start` gives the states and the time at the start of the run.
+    """
+    parts = walk(roots)
+    varying = dependents(parts, start.__contains__)
+    pairs = [x.args[::order] for x in parts if x.op == "mul" for order in (1, -1)]
+    pairs += [(x.args[0], 1 / x.args[1]) for x in parts if x.op == "div"]
+    pairs = [(x, factor) for x, factor in pairs if not varying.isdisjoint([factor, *factor.args])]
+    sizes = []
+    for (x, factor), first in zip(pairs, substitute([f for _, f in pairs], start), strict=True):
+        usual = select(call("eq", first, 0), 1, call("abs", first))
+        has_grown = call("abs", factor) > _HUGE_GROWTH * usual
+        # In x / (K + x) the factor grows only as x falls, and the product stays bounded.
+        others = (y for y in _factors([x]) if set(states_in(y)).isdisjoint(states_in(factor)))
+        sizes += [select(has_grown, size, INFINITY) for size in _sizes(filter(vanishes, others))]
+    return sizes
+
+
+def decided_by_signs(observed: Sequence[Expr], rates: Sequence[Expr]) -> list[Expr]:
+    """The size of the states that are compared with 0, unless it matters less as they die out."""
+    tests = [x for x in walk(observed) if _is_sign_test(x)]
+    for part in walk(rates):
+        is_choice = part.op == "select"
+        for test in filter(_is_sign_test, part.args):
+            states = frozenset(states_in(test))
+            if not is_choice or any(
+                x is not ZERO and _order(x, states) <= 0 for x in part.args[1:]
+            ):
+                tests.append(test)
+    return _sizes(tests)
+
+
+def _is_sign_test(part: Expr) -> bool:
+    return part.op in ("lt", "le") and ZERO in part.args and any(map(vanishes, part.args))
 
 
 def amplified_factors(roots: Iterable[Expr]) -> list[Expr]:

@@ -5,8 +5,16 @@ from dataclasses import dataclass
 from functools import cached_property
 from math import inf
 
+from sweep.compute.lowering.dynamics import Dynamics
 from sweep.compute.lowering.features import RTOL, Features
-from sweep.compute.lowering.hazards import decided_by_ratios, denominators, poles, scaled_by_events
+from sweep.compute.lowering.hazards import (
+    decided_by_ratios,
+    decided_by_signs,
+    denominators,
+    poles,
+    scaled_by_events,
+    scaled_by_growth,
+)
 from sweep.compute.lowering.layout import Layout, Variability, located
 from sweep.compute.lowering.observers import Observers
 from sweep.compute.lowering.ranges import control_point
@@ -15,7 +23,7 @@ from sweep.compute.lowering.slots import END, MAX_STEP, Slots
 from sweep.compute.lowering.switches import instantaneous
 from sweep.compute.lowering.taylor import ORDER, TaylorExpansion, TaylorPrograms
 from sweep.expr.calculus import directional, is_differentiable, jacobian
-from sweep.expr.graph import TIME, ZERO, Expr, names, parameter, walk
+from sweep.expr.graph import TIME, ZERO, Expr, names, number, parameter, state, walk
 from sweep.expr.operations import OPERATIONS
 from sweep_kernels.driver.features import POINTS
 from sweep_kernels.driver.programs import Ode, OdePrograms
@@ -32,6 +40,24 @@ class Lowered:
     shared: Array
 
 
+def _sizes_to_watch(dynamics: Dynamics, observed: Sequence[Expr]) -> list[Expr]:
+    """Of all that must keep its relative accuracy, however small it gets."""
+    problem, events = dynamics.problem, dynamics.events
+    assert problem.times is not None
+    read = [*observed, *(event.when for event in events)]
+    rates, initial = problem.resolve(problem.system.rates.values()), problem.system.initial
+    start = dict.fromkeys(dynamics.rates, ZERO) | {TIME: number(problem.times.start)}
+    start |= zip(map(state, initial), problem.resolve(initial.values()), strict=True)
+    sizes = [
+        *denominators(read),
+        *decided_by_ratios([*read, *rates]),
+        *decided_by_signs(read, rates),
+        *scaled_by_growth(read, start),
+        *scaled_by_events(events),
+    ]
+    return [instantaneous(size) for size in dict.fromkeys(sizes)]
+
+
 class Lowering:
     """`observed` are the expressions that were handed to `observers`, as the user wrote them."""
 
@@ -44,12 +70,8 @@ class Lowering:
         self._fixed = problem.fixed_values() | limits
         self._states = list(rates)
         self._rates = constants_outermost(list(rates.values()), Layout(self._fixed))
-        events, nonnegative = self._dynamics.events, self._dynamics.nonnegative
-        read = [*observed, *(event.when for event in events)]
-        written_rates = problem.resolve(problem.system.rates.values())
-        sizes = [*denominators(read), *decided_by_ratios([*read, *written_rates])]
-        self._denominators = list(dict.fromkeys(sizes))
-        self._denominators += map(instantaneous, scaled_by_events(events))
+        nonnegative = self._dynamics.nonnegative
+        self._denominators = _sizes_to_watch(self._dynamics, observed)
         self._guards = safe_roots(list(self._dynamics.switches.guards), nonnegative)
         self._features = Features(rates, list(observers.maxima), self._guards, nonnegative)
 

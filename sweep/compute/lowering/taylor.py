@@ -29,7 +29,7 @@ from sweep.expr.graph import (
 )
 from sweep.expr.operations import SUMS
 
-_LINEAR = (*SUMS, "state", "time", "select", "lt")
+_LINEAR = (*SUMS, "state", "time", "select", "lt", "eq")
 _FUNCTIONS = ("exp", "log", "pow", "sin", "cos", "tanh")
 # Whole powers up to this one are expanded as products.
 _HIGHEST_POWER = 4
@@ -69,7 +69,7 @@ class TaylorExpansion:
         self._rates = dict(zip(rates, transform(rates.values(), _simplest), strict=True))
         parts = [
             part
-            for part in walk(self._rates.values())
+            for part in walk(self._rates.values(), stop=_is_equality)
             if layout.variability(part) == Variability.CONTINUOUS
         ]
         # The operations in the rates that have no recurrence.
@@ -88,7 +88,9 @@ class TaylorExpansion:
         # A function's series is made from its slope's, which must then be expanded too.
         slopes = [_slope(x) for x in parts if x.op in ("sin", "cos", "tanh")]
         slopes += [_slope(x) for x in walk(slopes) if x.op in ("sin", "cos")]
-        for part in walk([*self._rates.values(), *slopes], stop=constant.__contains__):
+        for part in walk(
+            [*self._rates.values(), *slopes], lambda x: x in constant or _is_equality(x)
+        ):
             if (
                 part.args
                 and layout.variability(part) == Variability.CONTINUOUS
@@ -169,7 +171,7 @@ class TaylorExpansion:
             case "pow":
                 known = (b + 1) * self._convolution(a, y, weighted=True) - self._convolution(a, y)
                 return (known + b * y * a_k) * (1 / a)
-            case "lt":
+            case "lt" | "eq":
                 return ZERO
             case "select":
                 return select(a, self._term(y.args[1]), b_k)
@@ -190,6 +192,11 @@ def _scaled(roots: Sequence[Expr], factor: Expr) -> list[Expr]:
         else:
             done[part] = part * factor
     return [done[root] for root in roots]
+
+
+def _is_equality(part: Expr) -> bool:
+    """It keeps its value along the series, so its two sides need none."""
+    return part.op == "eq"
 
 
 def _simplest(part: Expr) -> Expr:

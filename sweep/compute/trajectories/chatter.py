@@ -1,12 +1,10 @@
 """Solve the points that chatter at a switch again, as sliding along it."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from sweep.compute.nodes import Inner
 from sweep.compute.problem import Problem
 from sweep.compute.stage import (
     Bytes,
@@ -19,6 +17,7 @@ from sweep.compute.stage import (
     rows_of,
 )
 from sweep.compute.trajectories.reduction import reduction_of
+from sweep.compute.trajectories.regular import with_rewritten
 from sweep.compute.trajectories.sliding import SlidingModel
 from sweep.expr.graph import Expr, node
 from sweep_kernels.status import Status
@@ -47,17 +46,10 @@ class WithSliding:
         model = SlidingModel(self._problem)
         if not model.surfaces:
             return None
-        nodes = {x: _rewritten(model, x) for x in self._nodes}
-        amplified = frozenset(nodes[x] for x in self._problem.amplified.intersection(nodes))
-        return self._build(
-            replace(model.problem, amplified=amplified), [nodes[x] for x in self._nodes]
-        )
+        return self._build(*with_rewritten(model.problem, self._nodes, partial(_rewritten, model)))
 
 
 def _rewritten(model: SlidingModel, part: Expr) -> Expr:
-    """A reduction, or the derivative of one, in the sliding model."""
-    if isinstance(part.value, Inner):
-        inner = replace(part.value, expression=_rewritten(model, part.value.expression))
-        return node(part.op, *part.args, value=inner)
+    """A reduction in the sliding model."""
     arguments = zip(part.args, reduction_of(part).arguments, strict=False)
     return node(part.op, *(model.rewritten(x, name == "condition") for x, name in arguments))

@@ -33,6 +33,7 @@ from sweep.compute.trajectories.differences import DifferenceCheck
 from sweep.compute.trajectories.directions import Directions, Request, placeholder
 from sweep.compute.trajectories.incidence import without_incidences
 from sweep.compute.trajectories.reduction import Reduction, reduction_of
+from sweep.compute.trajectories.regular import regularised
 from sweep.compute.trajectories.sliding import surfaces_of
 from sweep.compute.trajectories.stage import TrajectoryStage
 from sweep.compute.trajectories.tangents import Primal, Tangent, with_tangents
@@ -82,8 +83,10 @@ def sensitivity(derivatives: Derivatives, output: Expr, is_elasticity: bool = Fa
 
 def trajectory_stage(problem: Problem, nodes: Sequence[Expr]) -> Stage:
     """The stage of all reductions and their derivatives."""
-    if problem.may_slide and surfaces_of(problem):
-        return WithSliding(trajectory_stage, replace(problem, may_slide=False), nodes)
+    if problem.may_slide:
+        problem, nodes = regularised(replace(problem, may_slide=False), nodes)
+        if surfaces_of(problem):
+            return WithSliding(trajectory_stage, problem, nodes)
     has_derivatives = any(isinstance(part.value, Request) for part in nodes)
     return _Together(problem, nodes) if has_derivatives else TrajectoryStage(problem, nodes)
 

@@ -19,7 +19,7 @@ from operator import mul
 from sweep.compute.lowering.linearity import summands
 from sweep.compute.problem import Problem
 from sweep.compute.trajectories.cumulative import TOTALS
-from sweep.expr.calculus import directional, is_differentiable, jacobian
+from sweep.expr.calculus import derivative, directional, is_differentiable, jacobian
 from sweep.expr.graph import (
     ONE,
     TIME,
@@ -213,9 +213,10 @@ class SlidingModel:
         surface = replace(surface, share=share, is_affine=jump is not None, decisive=self._decisive)
         new = surface.rewritten(list(self._rates.values()))
         self._rates = dict(zip(self._rates, new, strict=True))
-        if len(states := states_in(gap)) == 1 and TIME not in walk([gap]):
+        if _is_level_of_one_state(gap):
             # This rate is set to exactly 0, or round-off would carry an empty state below zero.
-            self._rates[states[0]] = surface.while_sliding(ZERO, self._rates[states[0]])
+            [x] = states_in(gap)
+            self._rates[x] = surface.while_sliding(ZERO, self._rates[x])
         # If it is not affine, sliding on a second surface too is not defined, and ends as chatter.
         rivals = [x.is_sliding for x in self.surfaces if x.is_sliding in walk([approach])]
         is_alone = ONE if surface.is_affine else all_of(~flag for flag in rivals)
@@ -238,6 +239,11 @@ class SlidingModel:
             flag: all_of([is_near, *(push > 0 for push in pushes), is_alone]),
             surface.is_above: select(is_led, below + above > 0, gap > 0),
         }
+        if _is_level_of_one_state(gap):
+            # The crossing overshoots by round-off, which is no small error at a level of 0.
+            [x] = states_in(gap)
+            is_at_zero = mode[flag] & call("eq", substitute([gap], {x: ZERO})[0], 0)
+            mode[x] = select(is_at_zero, x - gap / derivative([gap], x)[0], x)
         [has_crossed] = surface.rewritten([surface.low < surface.high], as_conditions=True)
         # Each margin is watched only while it matters, or its roots would cut steps short.
         is_at_surface = flag | call("ne", has_crossed, surface.is_above)
@@ -257,6 +263,10 @@ def surfaces_of(problem: Problem) -> list[tuple[Expr, Expr]]:
         if holding.isdisjoint(test.args) and is_differentiable(test.args):
             pairs.setdefault(frozenset(test.args), (test.args[0], test.args[1]))
     return list(pairs.values())
+
+
+def _is_level_of_one_state(gap: Expr) -> bool:
+    return len(states_in(gap)) == 1 and TIME not in walk([gap])
 
 
 def _rate_of(x: Expr, rates: Mapping[Expr, Expr]) -> Expr:

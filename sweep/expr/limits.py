@@ -1,0 +1,142 @@
+"""Give a quotient its limit at a removable 0/0, and its digits beside one.
+
+In u / C or C / u, let u be linear in some leaf v, and let C vanish wherever u does, as in
+V / (1 - exp(-V)) or (exp(-a t) - exp(-b t)) / (b - a). Near that root C is mostly round-off, but
+its Taylor series is accurate and has the factor u, which cancels. The series is used wherever it
+agrees with C to within C's own round-off, so it never makes a value worse.
+"""
+
+import random
+from collections.abc import Iterable
+from functools import reduce
+from itertools import product
+from operator import mul
+
+from sweep.expr.calculus import derivative
+from sweep.expr.graph import (
+    ONE,
+    ZERO,
+    Expr,
+    call,
+    dependents,
+    number,
+    select,
+    substitute,
+    total,
+    transform,
+    walk,
+)
+from sweep.expr.numeric import evaluate
+from sweep.expr.operations import ARITHMETIC, OPERATIONS, SUMS, Family, is_numpy_operation, ops_of
+
+_CURVED = frozenset(op for op in ops_of(Family.SMOOTH) if OPERATIONS[op].change)
+_EPSILON = 2.0**-52
+# The series may differ from the formula by this many times the formula's round-off.
+_AGREEMENT = 64.0
+# A factor counts as vanishing at a root if it is below this share of its terms there.
+_VANISHING = 1e-12
+
+# The factors above the line, and those below it.
+_Fraction = tuple[list[Expr], list[Expr]]
+
+
+def with_limits(roots: Iterable[Expr]) -> list[Expr]:
+    return transform(roots, _with_limit)
+
+
+def _with_limit(part: Expr) -> Expr:
+    if part.op not in ("mul", "div"):
+        return part
+    above, below = _fraction(part)
+    for top, bottom in product(above, below):
+        if (quotient := _quotient(top, bottom)) is not None:
+            above.remove(top)
+            below.remove(bottom)
+            return reduce(mul, above, ONE) / reduce(mul, below, ONE) * quotient
+    return part
+
+
+def _fraction(root: Expr) -> _Fraction:
+    fraction: _Fraction = ([], [])
+    pending = [(root, False)]
+    while pending:
+        part, is_below = pending.pop()
+        if part.op in ("mul", "div"):
+            pending += [(part.args[1], is_below != (part.op == "div")), (part.args[0], is_below)]
+        elif part.op == "neg":
+            pending += [(part.args[0], is_below), (number(-1), False)]
+        else:
+            fraction[is_below].append(part)
+    return fraction
+
+
+def _quotient(top: Expr, bottom: Expr) -> Expr | None:
+    """top / bottom with its limit, or None if they share no root."""
+    if found := _series_of_ratio(top, bottom):
+        return select(found[0], found[1], top / bottom)
+    if found := _series_of_ratio(bottom, top):
+        return select(found[0], 1 / found[1], top / bottom)
+    return None
+
+
+def _series_of_ratio(curve: Expr, line: Expr) -> tuple[Expr, Expr] | None:
+    """Where the series of curve / line about the line's root holds, and that series."""
+    if not curve.args or (leaf := _shared_leaf(curve, line)) is None:
+        return None
+    [slope], [offset] = derivative([line], leaf), substitute([line], {leaf: ZERO})
+    at_root = {leaf: -offset / slope}
+    value, noise = substitute([curve, _squared_terms(curve, leaf)], at_root)
+    if not _is_always_negligible(value, noise):
+        return None
+    slopes = [curve]
+    for _ in range(3):
+        slopes += derivative(slopes[-1:], leaf)
+    (first, second, third), distance = substitute(slopes[1:], at_root), line / slope
+    series = first + distance * (second / 2 + distance * (third / 6))
+    miss = (curve - series * distance) * (1 / _AGREEMENT)
+    # Written as an equality, since solvers take "<" for a switch, and the two sides join smoothly.
+    return call("eq", noise + miss * miss * (1 / _EPSILON), noise), series / slope
+
+
+def _shared_leaf(curve: Expr, line: Expr) -> Expr | None:
+    """One in which `line` is linear, and `curve` is smooth but no rational function."""
+    parts = walk([curve])
+    if not any(part.op in _CURVED for part in parts):
+        return None
+    for leaf in (x for x in walk([line]) if not x.args and x.op != "number" and x in parts):
+        in_line, in_curve = (
+            {part.op for part in dependents([x], {leaf}.__contains__) if part.args}
+            for x in (line, curve)
+        )
+        if in_line <= ARITHMETIC and in_curve <= ARITHMETIC | _CURVED and in_curve & _CURVED:
+            [slope] = derivative([line], leaf)
+            if slope is not ZERO and leaf not in walk([slope]):
+                return leaf
+    return None
+
+
+def _squared_terms(root: Expr, leaf: Expr) -> Expr:
+    """The square of the size that the round-off of `root` is a share of."""
+    varying = dependents([root], lambda part: part is leaf)
+    squares: dict[Expr, Expr] = {}
+    for part in walk([root], stop=lambda part: part not in varying):
+        squares[part] = part * part
+        if part in varying and part.op in SUMS:
+            squares[part] = total(squares[arg] for arg in part.args)
+        elif part in varying:
+            for arg in (arg for arg in dict.fromkeys(part.args) if arg in varying):
+                [slope] = derivative([part], arg)
+                squares[part] += slope * slope * squares[arg]
+    return squares[root]
+
+
+def _is_always_negligible(value: Expr, squared_terms: Expr) -> bool:
+    """Tried at arbitrary values of everything that is no arithmetic."""
+
+    def is_free(part: Expr) -> bool:
+        return part.op != "number" and not is_numpy_operation(part.op)
+
+    arbitrary = random.Random(0)
+    leaves = filter(is_free, walk([value, squared_terms], stop=is_free))
+    found, size = evaluate([value, squared_terms], {x: arbitrary.uniform(0.5, 1.5) for x in leaves})
+    return bool(abs(found) <= _VANISHING * size**0.5)

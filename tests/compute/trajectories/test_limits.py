@@ -1,0 +1,66 @@
+"""Quotients at and beside a removable 0/0."""
+
+import numpy as np
+import pytest
+from scipy.integrate import quad
+from scipy.special import exprel
+
+import sweep
+from tests.compute.solving import METHODS, point, solve, statuses, value
+
+BESIDE = np.array([0, 1e-14, -3e-13, 1e-10, 1e-7, -1e-4, 2e-3, 0.1, 5])
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_gate_that_is_clamped_at_its_singular_voltage(method):
+    equations = {"V": "clamp - V", "x": "0.1 * (V + 40) / (1 - exp(-(V + 40) / 10))"}
+    keys = {"grid": {"clamp": BESIDE - 40}, "initial": {"V": "clamp"}, "solver": {"method": method}}
+    np.testing.assert_allclose(
+        value(equations, 2, "final(x)", **keys), 2 / exprel(-BESIDE / 10), 1e-11
+    )
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_state_that_settles_on_the_singular_point(method):
+    equations = {"V": "-V", "x": "V / (1 - exp(-V))"}
+    found = value(equations, 60, "final(x)", initial={"V": 3}, solver={"method": method})
+    assert found == pytest.approx(quad(lambda t: 1 / exprel(-3 * np.exp(-t)), 0, 60)[0], rel=1e-6)
+
+
+def test_equal_rates_of_absorption_and_elimination():
+    """Bateman's function, which is t exp(-t) where both rates are 1."""
+    model = sweep.Model(
+        {"x": "level"},
+        definitions={"level": "a / (a - b) * (exp(-b * t) - exp(-a * t))"},
+        parameters={"a": 1, "b": 2},
+    )
+    outputs = {"x": "at(level, 3)", "slope": "derivative(at(level, 3), b)"}
+    cube = solve(model, 5, outputs, grid={"b": 1 + BESIDE})
+    np.testing.assert_allclose(cube.x, 3 * np.exp(-3) * exprel(-3 * BESIDE), 1e-10)
+    slopes = [quad(lambda s, d=d: -s * np.exp(-3 - d * s), 0, 3)[0] for d in BESIDE]
+    np.testing.assert_allclose(cube.slope, slopes, 1e-7)
+
+
+@pytest.mark.parametrize(
+    ("formula", "expected"),
+    [
+        ("(1 - exp(-k)) / k", exprel(-BESIDE)),
+        ("sin(k) / k", np.sinc(BESIDE / np.pi)),
+        ("log(1 + k) / k", 1 / exprel(np.log1p(BESIDE))),
+    ],
+)
+def test_a_formula_of_parameters(formula, expected):
+    found = value({"x": "k"}, 1, formula, grid={"k": BESIDE}, initial={"x": 1})
+    np.testing.assert_allclose(found, expected, 1e-11)
+
+
+def test_other_roots_of_the_curve_keep_their_values():
+    found = point({"x": "k"}, 1, {"x": "sin(k) / k"}, parameters={"k": np.pi}, initial={"x": 1})
+    assert found == pytest.approx([0], abs=1e-16)
+
+
+def test_a_true_pole_is_no_limit():
+    cube = solve(
+        {"x": "(k + 1e-9) / (1 - exp(-k))"}, 1, "final(x)", grid={"k": [0]}, initial={"x": 1}
+    )
+    assert statuses(cube) != ["ok"]

@@ -10,6 +10,7 @@ import random
 from collections.abc import Iterable
 from functools import reduce
 from itertools import product
+from math import inf
 from operator import mul
 
 from sweep.expr.calculus import derivative
@@ -81,7 +82,8 @@ def _quotient(top: Expr, bottom: Expr) -> Expr | None:
 
 def _series_of_ratio(curve: Expr, line: Expr) -> tuple[Expr, Expr] | None:
     """Where the series of curve / line about the line's root holds, and that series."""
-    if not curve.args or (leaf := _shared_leaf(curve, line)) is None:
+    # A power keeps its digits however small it is.
+    if curve.op in ("pow", "sqrt") or (leaf := _shared_leaf(curve, line)) is None:
         return None
     [slope], [offset] = derivative([line], leaf), substitute([line], {leaf: ZERO})
     at_root = {leaf: -offset / slope}
@@ -95,7 +97,7 @@ def _series_of_ratio(curve: Expr, line: Expr) -> tuple[Expr, Expr] | None:
     series = first + distance * (second / 2 + distance * (third / 6))
     miss = (curve - series * distance) * (1 / _AGREEMENT)
     # Written as an equality, since solvers take "<" for a switch, and the two sides join smoothly.
-    return call("eq", noise + miss * miss * (1 / _EPSILON), noise), series / slope
+    return call("eq", noise + miss * miss * (1 / _EPSILON) - noise, 0), series / slope
 
 
 def _shared_leaf(curve: Expr, line: Expr) -> Expr | None:
@@ -139,4 +141,4 @@ def _is_always_negligible(value: Expr, squared_terms: Expr) -> bool:
     arbitrary = random.Random(0)
     leaves = filter(is_free, walk([value, squared_terms], stop=is_free))
     found, size = evaluate([value, squared_terms], {x: arbitrary.uniform(0.5, 1.5) for x in leaves})
-    return bool(abs(found) <= _VANISHING * size**0.5)
+    return bool(abs(found) <= _VANISHING * size**0.5 < inf)

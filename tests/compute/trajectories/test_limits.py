@@ -64,3 +64,8 @@ def test_a_true_pole_is_no_limit():
         {"x": "(k + 1e-9) / (1 - exp(-k))"}, 1, "final(x)", grid={"k": [0]}, initial={"x": 1}
     )
     assert statuses(cube) != ["ok"]
+
+
+def test_a_curve_that_is_infinite_at_the_root_is_left_alone():
+    found = value({"x": "w / (1 + (1 / w)**2)"}, 1, "final(x)", grid={"w": [2]})
+    assert found == pytest.approx(1.6)

@@ -55,14 +55,17 @@ def outcome_table(cube: xr.Dataset, outcome: Outcome) -> OutcomeTable | str:
     except StudyError as refusal:
         return f"No table: {str(refusal).splitlines()[0].rstrip(':.')}."
     spanned = _spanned(cube, found["value"])
-    found = _ranges(found, spanned)
+    if spanned and outcome.is_condition and not is_sampled:
+        found = _ranges(found, spanned)[list(_COUNTS)].assign(value=found["value"].mean(spanned))
+    else:
+        found = _ranges(found, spanned)
     kind = ("Chance" if outcome.is_condition else "Mean") if is_sampled else "Value"
     header = [f"{kind}, over {' and '.join(spanned)}" if spanned else kind]
     change = None if change is None else _ranges(change, spanned)
     if "scenario" in found.dims:
         first = str(found["scenario"].values[0])
         header = ["Scenario", *header, *([] if change is None else [f"Change from {first}"])]
-    number = partial(_number, digits=3 if is_sampled else 7 if not found.dims else 4)
+    number = partial(_number, digits=3 if is_sampled else 4 if outcome.dims else 7)
     write, absence = _writer(cube, outcome, number), absence_of([outcome.explanation])
 
     def row(place: dict[Hashable, int]) -> Iterator[TableCell]:
@@ -192,7 +195,7 @@ def _writer(
     cube: xr.Dataset, outcome: Outcome, number: Callable[[float], str]
 ) -> Callable[[float], str]:
     if outcome.is_condition:
-        return _percent if "sample" in outcome.dims else lambda x: "yes" if x else "no"
+        return _percent if "sample" in outcome.dims else _verdict
     if outcome.is_time and (origin := time_origin(cube)):
         return lambda x: date_text(origin, math.floor(x)) if fits_calendar(origin, x) else number(x)
     return number
@@ -221,6 +224,11 @@ def _cell(found: xr.Dataset, write: Callable[[float], str], absence: str) -> Tab
 def _number(value: float, digits: int) -> str:
     is_count = 10 ** max(3, digits - 1) <= abs(value) < 1e12
     return f"{value:,.0f}".replace("-", "−") if is_count else labels.number(value, digits)
+
+
+def _verdict(share: float) -> str:
+    """Of a condition at one point, or at the points of a grid."""
+    return {0.0: "no", 1.0: "yes"}.get(share) or f"at {_percent(share)} of the points"
 
 
 def _percent(share: float) -> str:

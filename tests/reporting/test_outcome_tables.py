@@ -19,7 +19,7 @@ KEYS = {
         "share": "final(y[age]) / k[age]",
         "top": "peak(y[age])",
         "alarm": "first_time(y[old] > 4950)",
-        "high": "final(y[old]) > 13500",
+        "high": "final(y[old]) > 13510",
     },
 }
 
@@ -81,4 +81,5 @@ def test_a_short_grid_is_listed_and_a_long_one_gives_its_range():
     table = long["all deaths, summed over age"]
     assert table.header[1] == "Value, over a"
     assert [x.value for x in table.blocks[""][1]] == ["most", "2,500 to 7,500", "−22,500 to −7,500"]
+    assert [row[1].value for row in long["high"].blocks[""]] == ["at 67% of the points", "no"]
     assert long["alarm"].blocks[""][1][1].remark == "never, in 5 of 9"

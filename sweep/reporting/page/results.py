@@ -9,7 +9,7 @@ from functools import partial
 import xarray as xr
 
 from sweep.analysis.indices import index_function
-from sweep.analysis.samples.expressions import evaluated
+from sweep.analysis.samples.expressions import evaluated, groups_of
 from sweep.analysis.samples.gaps import NoValueError
 from sweep.errors import StudyError
 from sweep.files.notes import reading_log
@@ -63,12 +63,15 @@ def _sections(
 def _has_picture(cube: xr.Dataset, outcome: Outcome) -> bool:
     """Not if the table says it all, as it does for one number or for a chance by scenario."""
     dims = {dim for dim in (outcome.members or outcome).dims if cube.sizes[dim] > 1}
-    return bool(dims - {"scenario", "sample"} if outcome.is_condition else dims)
+    return bool(dims - {"scenario", "sample", *groups_of(cube)} if outcome.is_condition else dims)
 
 
 def _picture(cube: xr.Dataset, outcome: Outcome) -> Picture | str:
     if "sample" in outcome.dims and evaluated(cube, outcome.text).isnull().all():
         return "There is no value to draw."
+    if outcome.is_condition and "sample" not in outcome.dims:
+        # Without draws it has no probability, and is drawn as 0 and 1.
+        cube = cube.assign({outcome.text: evaluated(cube, outcome.text)})
     return picture(cube, outcome.text, f"{outcome.title} over {', '.join(outcome.dims)}")
 
 

@@ -147,6 +147,15 @@ def test_a_groups_labels_stay_text_in_formulas(tmp_path):
     assert "i" not in {tag for tag, _ in page.elements}
 
 
+def test_a_condition_over_a_grid_is_drawn(tmp_path):
+    cube = sweep.run(
+        sweep.Study("sir", grid={"beta": "linspace(0.1, 1, 10)"}, outputs={"b": "beta"})
+    )
+    page = Page(sweep.report(cube, tmp_path / "page.html", "b > 0.75"))
+    assert "at 30% of the points" in page.texts["chances"]
+    assert "b > 0.75 over beta" in page.pictures
+
+
 def test_a_single_point_is_a_number(tmp_path):
     page = report_of(tmp_path, 'model = "sir"\noutputs = { R0 = "R0() / 8" }')
     assert "0.375" in page.texts["results"]

@@ -95,6 +95,13 @@ def test_the_members_of_a_group_share_a_box():
     }
 
 
+def test_a_long_sum_is_cut_to_its_ends():
+    equations = {"S": "-pi * S * sum(I[j] for j in age)", "I[age]": "0"}
+    assert arrows(model("", equations, groups={"age": 18})) == {
+        "S>": "3.1416 * S * I[1] + … + 3.1416 * S * I[18]"
+    }
+
+
 def test_declared_flows_are_drawn_as_declared():
     flows = {
         "infection": "S + I -> 2 I: b * S * I",

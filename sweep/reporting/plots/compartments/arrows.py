@@ -5,9 +5,21 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from sweep.expr.graph import ONE, ZERO, Expr, names, states_in, substitute, total, transform
+from sweep.expr.graph import (
+    ONE,
+    ZERO,
+    Expr,
+    names,
+    node,
+    number,
+    states_in,
+    substitute,
+    total,
+    transform,
+)
 from sweep.expr.notation import as_text
 from sweep.expr.syntax import split_index
+from sweep.expr.writing import named
 from sweep.model.groups import base_name, flat_name
 from sweep.model.system import System
 from sweep.reporting.plots.compartments.movements import Movement, movements_of
@@ -15,6 +27,8 @@ from sweep.reporting.plots.compartments.shorthand import Shorthand
 
 # With more states than this behind an inflow, dashed arrows from all of them would only confuse.
 _MOST_DRIVERS = 3
+# What a label shows of a sum, and of a number such as 2 * pi, which has been worked out.
+_MOST_TERMS, _DIGITS = 6, 5
 
 
 @dataclass(frozen=True)
@@ -117,11 +131,24 @@ def _formula(system: System, shorthand: Shorthand, rate: Expr) -> str:
     parts = [shorthand.bodies.get(term, term) for term in _summands(rate)]
     [written] = substitute([total(parts)], units)
     tidied, plain = shorthand.tidied(written), shorthand.opened(written, shorthand.brackets)
-    return min(as_text(tidied), as_text(plain), key=len)
+    return min((as_text(_abridged(each)) for each in (tidied, plain)), key=len)
+
+
+def _abridged(part: Expr) -> Expr:
+    """With numbers rounded, and a long sum, as over the members of a group, cut to its ends."""
+    if part.op == "number":
+        return number(float(f"{part.value:.{_DIGITS}g}"))
+    if len(terms := _summands(part)) > _MOST_TERMS:
+        return _abridged(terms[0]) + named("…") + _abridged(terms[-1])
+    return node(part.op, *map(_abridged, part.args), value=part.value)
 
 
 def _summands(rate: Expr) -> list[Expr]:
-    return [*_summands(rate.args[0]), rate.args[1]] if rate.op == "add" else [rate]
+    terms = []
+    while rate.op == "add":
+        rate, last = rate.args
+        terms.append(last)
+    return [rate, *reversed(terms)]
 
 
 def _generalised(text: str, ends: Sequence[str | None], indices: Mapping[str, list[str]]) -> str:

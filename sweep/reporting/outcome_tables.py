@@ -27,6 +27,7 @@ MOST_UNASKED = 5 * 10**7
 _MOST_POINTS, _MOST_MEMBERS = 6, 60
 _LEVEL, _ENDS = 0.95, (0.025, 0.975)
 _COUNTS = ("draws", "never", "failed", "noise")
+_NOISE = "may be only noise: set atol = 0 to resolve it"
 
 
 @dataclass(frozen=True)
@@ -212,7 +213,7 @@ def _cell(found: xr.Dataset, write: Callable[[float], str], absence: str) -> Tab
     interval = "" if span("low", "high") == value else span("low", "high")
     if known.get("share"):
         value += f" ({'−' if known['share'] < 0 else '+'}{_percent(abs(known['share']))})"
-    reasons = {"never": absence, "failed": "failed or not run", "noise": "only solver noise"}
+    reasons = {"never": absence, "failed": "failed or not run", "noise": _NOISE}
     remarks = [
         words + f", in {known[name]:,.0f} of {known['draws']:,.0f}" * (known["draws"] > 1)
         for name, words in reasons.items()

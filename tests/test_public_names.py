@@ -110,7 +110,7 @@ def test_no_subpackage_can_hide_a_public_name():
 )
 def test_report_is_a_function_whatever_was_imported_first(steps):
     check = "import inspect; print(*inspect.signature(sweep.report).parameters)"
-    assert fresh_process(f"{steps}; {check}") == "cube file"
+    assert fresh_process(f"{steps}; {check}") == "cube file outputs"
 
 
 def test_the_commands_help_imports_no_numerical_library():

@@ -4,6 +4,8 @@ The rows are a loop and their numbers are data, so the code does not grow with t
 its own point's rows in their order, which keeps a sum's bits whatever the other points are.
 """
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -22,7 +24,7 @@ from sweep_kernels.memory import (
     gather,
     store,
 )
-from sweep_kernels.pointwise import Array
+from sweep_kernels.pointwise import Array, BoundKernel
 from sweep_kernels.program import Program, caller
 
 
@@ -57,20 +59,26 @@ class RowSums:
             summed=summed,
             results=len(program.results),
         )
-        width = 8 if current_target().register_lanes == 8 else 4
+        # Two registers a value hide the latency of the logarithms.
+        width = 2 * current_target().register_lanes
         self._recipe = Recipe((TEMPLATE,), (("row", program),), shape, width)
 
     def compile(self) -> None:
         self._recipe.compile()
 
-    def __call__(self, values: Array) -> tuple[Array, Array]:
-        """From contiguous (points, values) to (summed, points) and (kept, rows, points)."""
+    def bind(self, values: Array) -> BoundKernel[tuple[Array, Array]]:
+        """From contiguous (points, values) to (summed, points) and (kept, rows, points).
+
+        Each call reads `values` anew, and takes no columns.
+        """
         count, length = values.shape
         sums, kept = np.empty((self._summed, count)), np.empty((self._kept, self._rows, count))
-        if count:
-            arrays = values, self._slots, self._table, self._shared, sums, kept
-            self._recipe.kernel(_pack(count, length, self._rows, *map(address, arrays)))
-        return sums, kept
+        arrays = values, self._slots, self._table, self._shared, sums, kept
+        run = partial(self._recipe.kernel, _pack(count, length, self._rows, *map(address, arrays)))
+        return BoundKernel([], run, (sums, kept), arrays)
+
+    def __call__(self, values: Array) -> tuple[Array, Array]:
+        return self.bind(values)(())
 
 
 class _RowBatch(Arguments):

@@ -35,6 +35,7 @@ from sweep.study.grid import build_axis
 from sweep.study.misplaced import check_placement
 from sweep.study.outputs import Output, build_outputs
 from sweep.study.overrides import apply_overrides, check_use, keys_set, without_files
+from sweep.study.petab import PETAB_SUFFIXES, read_petab
 from sweep.study.schema import StudySection, TimeSection
 from sweep.study.space import Design, Space
 from sweep.study.times import build_times
@@ -256,7 +257,7 @@ def load_study(
         with reading_log(discard=True):  # Its warnings were given when it was first loaded.
             return replace(load_study(given.keys(), settings, needs_outputs), notes=given.notes)
     if isinstance(given, str | os.PathLike):
-        keys, where = read_toml(Path(given))
+        keys, where = _read_file(Path(given))
     elif isinstance(given, Mapping):
         keys, where = dict(given), Where()
     else:
@@ -283,14 +284,22 @@ def restore_study(keys: Mapping[str, Any]) -> CheckedStudy:
 
 def read_study_file(given: Any) -> tuple[dict[str, Any], Where] | None:
     """The keys in a study file and their place; None for anything else, such as a model file."""
-    if not isinstance(given, str | os.PathLike) or Path(given).suffix.lower() != ".toml":
+    if not isinstance(given, str | os.PathLike) or Path(given).suffix.lower() not in (
+        ".toml",
+        *PETAB_SUFFIXES,
+    ):
         return None
     path = Where().path(os.fspath(given))
     if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises for a name that is too long)
         return None
-    keys, where = read_toml(path)
+    keys, where = _read_file(path)
     is_study = "model" in keys and (len(keys) > 1 or not isinstance(keys["model"], dict))
     return (keys, where) if is_study else None
+
+
+def _read_file(path: Path) -> tuple[dict[str, Any], Where]:
+    is_petab = path.suffix.lower() in PETAB_SUFFIXES
+    return (read_petab(path), Where(path)) if is_petab else read_toml(path)
 
 
 def _column_places(section: StudySection, places: Mapping[str, Where]) -> dict[str, Where]:

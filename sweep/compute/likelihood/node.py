@@ -7,11 +7,20 @@ import numpy as np
 
 from sweep.compute.likelihood.observations import Observations
 from sweep.compute.likelihood.runs import Overriding, as_output
-from sweep.compute.likelihood.sums import Summation
+from sweep.compute.likelihood.sums import Summation, Sums
 from sweep.compute.nodes import Derivatives, NoDerivative, NodeType, Phase
 from sweep.compute.problem import Problem
-from sweep.compute.stage import NO_POINTS, Bytes, Columns, Results, failed_points, first_failure
+from sweep.compute.stage import (
+    NO_POINTS,
+    Bytes,
+    Columns,
+    Replay,
+    Results,
+    failed_points,
+    first_failure,
+)
 from sweep.expr.graph import Expr, names, parameter
+from sweep_kernels.pointwise import Array
 
 
 @dataclass(frozen=True)
@@ -63,20 +72,33 @@ class _LikelihoodStage:
 
     def __call__(self, columns: Columns, count: int, stop: Bytes) -> Results:
         found, results = self._summation(columns, count, stop)
-        results.failed = []
+        results.values, results.failed = self._totals(found, count), []
         for wanted, members in zip(self._wanted, self._members, strict=True):
-            total, statuses = np.zeros(count), []
-            for sums in (found[i] for i in members):
-                position = 1 + sums.by.index(wanted.by) if wanted.by in sums.by else 0
-                if position or wanted.by is None:
-                    total += sums.values[position]
-                else:  # These do not change with the parameter, but may have no likelihood.
-                    total[~np.isfinite(sums.values[0])] = np.nan
-                if sums.status is not None:
-                    statuses.append(sums.status[position])
-            results.values.append(total)
+            own = (found[i] for i in members)
+            statuses = [x.status[_position(x, wanted) or 0] for x in own if x.status is not None]
             results.failed.append(failed_points(first_failure(statuses)) if statuses else NO_POINTS)
         return results
+
+    def replay(self, count: int) -> Replay:
+        summation = self._summation.replay(count)
+        return lambda columns: self._totals(found, count) if (found := summation(columns)) else None
+
+    def _totals(self, found: Sequence[Sums], count: int) -> list[Array]:
+        totals = np.zeros((len(self._wanted), count))
+        for total, wanted, members in zip(totals, self._wanted, self._members, strict=True):
+            for sums in (found[i] for i in members):
+                if (position := _position(sums, wanted)) is not None:
+                    total += sums.values[position]
+                else:
+                    total[~np.isfinite(sums.values[0])] = np.nan
+        return list(totals)
+
+
+def _position(sums: Sums, wanted: _Sum) -> int | None:
+    """Among `sums.values`; None for the derivative by a parameter that they do not depend on."""
+    if wanted.by is None:
+        return 0
+    return 1 + sums.by.index(wanted.by) if wanted.by in sums.by else None
 
 
 _LOG_LIKELIHOOD = NodeType(

@@ -1,8 +1,9 @@
 """The runs of the model that data needs, and where each of their values is kept for a point."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -98,12 +99,12 @@ class Runs:
 
     def __init__(self, overriding: Overriding, observations: Sequence[Observations]) -> None:
         self._overriding, self._problem = overriding, overriding.problem
-        self._set = [name for name in overriding.overridden if name in overriding.dynamic]
-        self._unread = [name for name in overriding.overridden if name not in self._set]
+        dynamic = [name for name in overriding.overridden if name in overriding.dynamic]
+        self._unread = [name for name in overriding.overridden if name not in dynamic]
         runs: dict[tuple[Expr, ...], int] = {}
         self._run_of: dict[Measurements, Points] = {}
         for measured in (each.measured for each in observations):
-            keys = (tuple(overriding.value(x, y) for x in self._set) for y in measured.overrides)
+            keys = (tuple(overriding.value(x, y) for x in dynamic) for y in measured.overrides)
             numbers = np.array([runs.setdefault(key, len(runs)) for key in keys], np.intp)
             self._run_of[measured] = numbers[measured.override_of]
         times = np.unique(np.concatenate([each.times for each in observations]))
@@ -111,7 +112,10 @@ class Runs:
         self._of_points: dict[Expr, int] = {}
         self.outputs: dict[Expr, slice] = {}
         self.amplified: set[Expr] = set()
-        self._settings = [[self.position(x) for x in each] for each in zip(*runs, strict=True)]
+        self._settings = {
+            name: np.array([self.position(key[i]) for key in runs])
+            for i, name in enumerate(dynamic)
+        }
 
     def position(self, x: Expr) -> int:
         """Of an expression of the point's parameters."""
@@ -139,24 +143,52 @@ class Runs:
 
     def __call__(self, columns: Columns, count: int, stop: Bytes) -> tuple[Array, Results]:
         """Each point's list of values; and the results of `outputs`, by point and then by run."""
+        values = self.new_values(count)
+        computed = self._arithmetic(columns, count, stop).values if self._arithmetic else ()
+        given = self._start(values, columns, computed)
+        results = self._evaluator(given, count * self.count, stop)
+        self._finish(values, results.values)
+        return values, results
+
+    def new_values(self, count: int) -> Array:
+        """The lists of so many points, with only the plain numbers in them."""
         values = np.empty((count, self.length))
         places, numbers = self._numbers
         values[:, places] = numbers
+        return values
+
+    def replay(self, values: Array) -> Callable[[Mapping[str, Array | float]], bool] | None:
+        """What fills these lists again and again, and says whether every run succeeded."""
+        arithmetic = self._arithmetic and self._arithmetic.replay(len(values))
+        if (solve := self._evaluator.replay(len(values) * self.count)) is None:
+            return None
+
+        def fill(columns: Mapping[str, Array | float]) -> bool:
+            found = solve(self._start(values, columns, (arithmetic and arithmetic(columns)) or ()))
+            if found is not None:
+                self._finish(values, found)
+            return found is not None
+
+        return fill
+
+    def _start(
+        self, values: Array, columns: Mapping[str, Any], computed: Sequence[Array]
+    ) -> dict[str, Any]:
+        """Enter what each point alone decides, and return the columns of its runs."""
         for name, place in self._copied.items():
             values[:, place] = columns[name]
-        if self._arithmetic:
-            found = self._arithmetic(columns, count, stop).values
-            for place, column in zip(self._computed.values(), found, strict=True):
-                values[:, place] = column
+        for place, column in zip(self._computed.values(), computed, strict=True):
+            values[:, place] = column
         given = {name: columns[name] for name in self._problem.swept}
         if self.count > 1:
-            given = {name: np.repeat(column, self.count) for name, column in given.items()}
-        given |= dict.fromkeys(self._unread, np.zeros(count * self.count)) if self._unread else {}
-        given |= {x: values[:, at].ravel() for x, at in zip(self._set, self._settings, strict=True)}
-        results = self._evaluator(given, count * self.count, stop)
-        for span, output in zip(self.outputs.values(), results.values, strict=True):
-            values[:, span] = output.reshape(count, span.stop - span.start)
-        return values, results
+            given = {k: np.repeat(x, self.count) if np.ndim(x) else x for k, x in given.items()}
+        if self._unread:
+            given |= dict.fromkeys(self._unread, np.zeros(len(values) * self.count))
+        return given | {x: values[:, at].ravel() for x, at in self._settings.items()}
+
+    def _finish(self, values: Array, outputs: Sequence[Array]) -> None:
+        for span, output in zip(self.outputs.values(), outputs, strict=True):
+            values[:, span] = output.reshape(len(values), span.stop - span.start)
 
     @cached_property
     def _numbers(self) -> tuple[Points, Array]:

@@ -1,6 +1,6 @@
 """The log likelihood of each of some observations at many points, with derivatives and statuses."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -78,6 +78,23 @@ class Summation:
             for name in ("status", "method", "steps")
         )
         return sums, Results([], status, method, steps)
+
+    def replay(self, count: int) -> Callable[[Mapping[str, Array | float]], list[Sums] | None]:
+        """As `stage.Replay`. It also gives None where a sum is not finite."""
+        values = self._runs.new_values(count)
+        fill = self._runs.replay(values)
+        kernels = [terms.kernel.bind(values) for terms in self._terms]
+        found = [
+            Sums(terms.by, kernel.results[0], None, kernel.results[1])
+            for terms, kernel in zip(self._terms, kernels, strict=True)
+        ]
+
+        def run(columns: Mapping[str, Array | float]) -> list[Sums] | None:
+            if not (fill and fill(columns)):
+                return None
+            return found if all(np.isfinite(kernel(())[0]).all() for kernel in kernels) else None
+
+        return run
 
     def _of_batch(self, columns: Columns, count: int, stop: Bytes) -> tuple[list[Sums], Results]:
         values, results = self._runs(columns, count, stop)

@@ -151,7 +151,7 @@ class Terms:
         lookups = [x for x in parts if x.op == "state" and x not in of_data]
         slots = layout.hoistable(results, Variability.CONTINUOUS)
         leaves = located("state", [*lookups, *constants]) | located("slot", slots)
-        program = layout.program(results, leaves)
+        program = layout.program(results, leaves, fused=True)
         return RowSums(
             program,
             layout.shared(),

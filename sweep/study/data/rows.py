@@ -95,7 +95,9 @@ def _listed(
         raise (where / "value").error("there are no values")
 
     def error(position: int, problem: str, fix: str) -> StudyError:
-        return (where / "value").error(f"in row {kept[position] + 1}, {problem}", fix)
+        return (where / "value").error(
+            f"in row {kept[position] + 1} of '{where.keys[-1]}', {problem}", fix
+        )
 
     def read(entries: Sequence[Any], convert: Callable[[Any], Any], what: str) -> list[Any]:
         found = []

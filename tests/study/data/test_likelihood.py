@@ -149,6 +149,17 @@ def test_a_compiled_study_keeps_the_ties():
     assert values["log_likelihood"] == pytest.approx([poisson() + poisson(k=k) for k in (0.2, 0.4)])
 
 
+def test_a_small_compiled_call_has_the_bits_of_a_large_one_and_its_failures():
+    f = sweep.compile(TIED | {"outputs": with_slopes("x0")}, ["boost", "x0"])
+    boosts = np.linspace(1, 2, 100)
+    assert f(boosts[:3], 30)["by_x0"].tolist() == f(boosts, 30)["by_x0"][:3].tolist()
+    g = sweep.compile(TIED, ["boost", "x0"])
+    assert (
+        g(boosts[:3], 30)["log_likelihood"].tolist() == g(boosts, 30)["log_likelihood"][:3].tolist()
+    )
+    assert g(1, [30, -30, 0])["status"].tolist() == [1, 3, 1]
+
+
 def test_a_value_that_only_scenarios_give_is_not_borrowed_by_untied_data():
     keys = TIED | {"parameters": {"k": "0.2 * boost"}, "scenarios": {"treated": {"boost": 2}}}
     with pytest.raises(sweep.StudyError, match="'boost' has no value without"):

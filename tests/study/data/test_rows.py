@@ -91,11 +91,11 @@ def test_a_file_is_refused_with_its_row(study, cell, keys, more, message):
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"value": [None, 5, -1]}, "in row 3, -1 is negative"),
-        ({"value": [4, np.inf, 6]}, "in row 2, the value inf should be a finite number"),
+        ({"value": [None, 5, -1]}, "in row 3 of 'cases', -1 is negative"),
+        ({"value": [4, np.inf, 6]}, "in row 2 of 'cases', the value inf should be a finite number"),
         ({"value": [4, 5]}, "2 values, but 3 entries for 'time'"),
         ({"value": [None] * 3}, "there are no values"),
-        ({"time": [-1, 2, 3]}, "in row 1, the time -1 is outside the run"),
+        ({"time": [-1, 2, 3]}, "in row 1 of 'cases', the time -1 is outside the run"),
         ({"time": ["2020-01-01"] * 3}, "add origin"),
         ({"time": None}, "no times for what changes"),
         ({"noise": "poison()"}, "Did you mean 'poisson'"),
@@ -117,7 +117,9 @@ def test_lists_are_refused_with_the_cause(keys, message):
 
 def test_a_label_outside_the_group_is_refused_with_its_row():
     keys = listed(predicted="w[age] * I", groups={"age": ["old", "all", "young"]})
-    with pytest.raises(sweep.StudyError, match="in row 2, 'all' is not a member of 'age'"):
+    with pytest.raises(
+        sweep.StudyError, match="in row 2 of 'cases', 'all' is not a member of 'age'"
+    ):
         load_study(keys | {"model": AGES})
 
 

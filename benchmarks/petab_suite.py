@@ -3,7 +3,8 @@
 FOLDER holds `test-suite/`, the version 1 SBML cases of github.com/PEtab-dev/petab_test_suite, and
 `benchmarks/`, problems of github.com/Benchmarking-Initiative/Benchmark-Models-PEtab. A case must
 give its solution's likelihood and simulations. A problem must give the likelihood in
-`benchmarks/expected.csv`, where that has one; its own simulated data is a second reference.
+`benchmarks/expected.csv`, where that has one; "own data" is the likelihood of the table of
+simulations that comes with it, if that has the measurements' rows. Not all of those are up to date.
 """
 
 import csv

@@ -27,7 +27,7 @@ from sweep.study.calendar import NO_ORIGIN, with_days
 from sweep.study.coverage import check_coverage, with_dated_inputs
 from sweep.study.data.rows import DataRows, read_rows
 from sweep.study.data.sets import DataSet, check_times
-from sweep.study.data.ties import check_fitted_are_free, check_without_scenario
+from sweep.study.data.ties import check_fitted_are_free, check_without_scenario, tied_scenarios
 from sweep.study.equilibration import with_equilibration
 from sweep.study.fitted import guesses, noting_guesses, with_nominal_value
 from sweep.study.functions import FUNCTIONS
@@ -119,8 +119,7 @@ def with_columns(
     keys["parameters"] = {k: v for k, v in keys.get("parameters", {}).items() if k not in names}
     keys["grid"] = {name: [0.0] for name in names}
     if not keep_scenarios:
-        tied = {data.get("scenario") for data in keys.get("data", {}).values()}
-        keys["scenarios"] = {k: v for k, v in keys.get("scenarios", {}).items() if k in tied}
+        keys["scenarios"] = tied_scenarios(keys)
     with reading_log(discard=True):
         changed, places = _assembled(keys, Where(), keep_scenarios)
     # Other parameters may have served the scenarios alone.

@@ -1,7 +1,8 @@
 """What must hold of the scenarios that data sets are tied to."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import chain
+from typing import Any
 
 from sweep.compute.likelihood.node import is_likelihood
 from sweep.compute.likelihood.observations import Observations
@@ -14,6 +15,12 @@ from sweep.model.groups import Groups, Pattern
 from sweep.model.system import System
 from sweep.study.overrides import parameters_in
 from sweep.study.schema import StudySection
+
+
+def tied_scenarios(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """Of a study's stored keys, the scenarios that have data."""
+    scenarios, data = stored.get("scenarios", {}), stored.get("data", {})
+    return {x["scenario"]: scenarios[x["scenario"]] for x in data.values() if "scenario" in x}
 
 
 def check_fitted_are_free(section: StudySection, fitted: Collection[str], where: Where) -> None:

@@ -95,7 +95,8 @@ class Conditions:
     def _set_by(self, cells: TableRow) -> dict[str, str | float]:
         found: dict[str, str | float] = {}
         for column, control in self._controls.items():
-            if (cell := cells.get(column)) is not None:
+            if column in cells:
+                cell = cells[column]
                 found[control.value] = cells.get(cell, cell) if cell in self._controls else cell
                 found |= {control.switch: 1.0} if control.switch else {}
         return found

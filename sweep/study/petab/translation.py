@@ -30,7 +30,7 @@ def study_keys(tables: PetabTables) -> dict[str, Any]:
     flat = translation.flat
     _add_parameters(tables, flat, model)
     conditions = Conditions(tables, translation)
-    data = {}
+    data: dict[str, dict[str, Any]] = {}
     for name in tables.observables:
         if rows := [row for row in tables.measurements if row["observableId"] == name]:
             data |= _data_sets(name, tables.observables[name], rows, conditions, flat)

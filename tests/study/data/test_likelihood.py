@@ -6,6 +6,7 @@ from scipy import stats
 from scipy.integrate import solve_ivp
 
 import sweep
+from sweep.analysis.noise.levels import noise_level
 from sweep.compute.likelihood.evaluation import Likelihood
 from sweep.study.loading import load_study, with_columns
 
@@ -149,6 +150,13 @@ def test_a_compiled_study_keeps_the_ties():
     assert values["log_likelihood"] == pytest.approx([poisson() + poisson(k=k) for k in (0.2, 0.4)])
 
 
+@pytest.mark.filterwarnings("ignore:(?s).*scenarios.treated")
+def test_a_changed_scenario_with_data_leaves_nothing_to_reuse():
+    changed = TIED | {"scenarios": TIED["scenarios"] | {"treated": {"k": "0.25 * boost"}}}
+    cube = sweep.run(changed, reuse=sweep.run(TIED))
+    assert cube.log_likelihood[0] == pytest.approx(poisson() + poisson(k=0.5))
+
+
 def test_a_small_compiled_call_has_the_bits_of_a_large_one_and_its_failures():
     f = sweep.compile(TIED | {"outputs": with_slopes("x0")}, ["boost", "x0"])
     boosts = np.linspace(1, 2, 100)
@@ -191,6 +199,15 @@ def test_data_without_times_is_of_the_whole_run():
     study = sweep.Study(DECAY, time={"end": 10}, data={"a": data(), "b": whole}, solver=TIGHT)
     expected = poisson() + stats.norm.logpdf([100, 120], (40 - decay(times=10)) / 0.3, 5).sum()
     assert sweep.run(study).log_likelihood == pytest.approx(expected)
+
+
+def test_steady_state_data_needs_no_time():
+    model = DECAY | {"equations": {"x": "x0 - k * x"}}
+    level = {"value": [90, 110], "predicted": "steady(x)", "noise": "poisson()"}
+    cube = sweep.run(sweep.Study(model, grid={"k": [0.4, 0.5]}, data={"level": level}))
+    expected = stats.poisson.logpmf([[90], [110]], [100, 80]).sum(axis=0)
+    assert cube.log_likelihood.values == pytest.approx(expected)
+    assert noise_level(cube, "log_likelihood") is None
 
 
 def test_the_last_observation_sees_an_event_at_its_time_however_long_the_run():

@@ -25,8 +25,9 @@ from sweep.model.loading import CheckedModel, load_model
 from sweep.model.misspelling import mentioned
 from sweep.study.calendar import NO_ORIGIN, with_days
 from sweep.study.coverage import check_coverage, with_dated_inputs
+from sweep.study.data.checks import check_times
 from sweep.study.data.rows import DataRows, read_rows
-from sweep.study.data.sets import DataSet, check_times
+from sweep.study.data.sets import DataSet
 from sweep.study.data.ties import check_fitted_are_free, check_without_scenario, tied_scenarios
 from sweep.study.equilibration import with_equilibration
 from sweep.study.fitted import guesses, noting_guesses, with_nominal_value

@@ -33,6 +33,10 @@ class Measurements:
     overrides: tuple[Overrides, ...]
     override_of: Points
 
+    @property
+    def overridden(self) -> list[str]:
+        return list(dict.fromkeys(name for each in self.overrides for name in each))
+
     def rows(self, chosen: Points) -> Measurements:
         used, positions = np.unique(self.override_of[chosen], return_inverse=True)
         overrides = tuple(self.overrides[i] for i in used)
@@ -72,7 +76,7 @@ class Observations:
     def curves(self) -> list[Observations]:
         """Its rows, by the overrides that they share. Those of the noise alone do not count."""
         overrides, position_of = self.measured.overrides, self.measured.override_of
-        given = dict.fromkeys(name for each in overrides for name in each)
+        given = self.measured.overridden
         varying = [name for name in given if len({each.get(name) for each in overrides}) > 1]
         read = set(names([self.argument], "parameter")) - set(names([self.predicted], "parameter"))
         telling = [name for name in varying if name not in read]

@@ -13,14 +13,10 @@ from sweep.compute.nodes import extent_of, is_computed
 from sweep.compute.problem import Problem, Times
 from sweep.compute.stage import Arithmetic, Bytes, Columns, Points, Results
 from sweep.compute.trajectories.reductions import SERIES
+from sweep.compute.whole_run import changes_with_time
 from sweep.expr.graph import Expr, names, parameter, substitute, walk
 from sweep.expr.operations import OPERATIONS
-from sweep.model.scopes import VARYING
 from sweep_kernels.pointwise import Array
-
-
-def changes_with_time(x: Expr) -> bool:
-    return any(part.op in VARYING for part in walk([x], stop=is_computed))
 
 
 def as_output(x: Expr) -> Expr:

@@ -1,30 +1,26 @@
 """A data set, checked against the study and bound to its model."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sweep.compute.functions import Scopes
-from sweep.compute.likelihood.noise import Noise
 from sweep.compute.likelihood.observations import Measurements, Observations
-from sweep.compute.likelihood.runs import changes_with_time
 from sweep.compute.nodes import extent_of
 from sweep.compute.problem import SCENARIO, Problem
+from sweep.compute.stage import Points
+from sweep.compute.whole_run import changes_with_time
 from sweep.errors import listing, suggest
 from sweep.expr.graph import Expr, names, number, parameter, substitute, walk
-from sweep.files.notes import warn
 from sweep.files.tables.cells import folded
 from sweep.model.binding import Formula, Scope
 from sweep.model.groups import Groups, Indices, flat_name
 from sweep.model.scopes import fixed_scope
+from sweep.study.data.checks import check_argument, check_values
 from sweep.study.data.notation import read_noise
 from sweep.study.data.rows import DataRows, free_groups
 from sweep.study.overrides import check_use, members_set
-
-# The first observation lies over this many times the data's span after a start that was not stated.
-_FAR_FROM_START = 10
 
 
 @dataclass(frozen=True)
@@ -34,7 +30,7 @@ class _Member:
     label: str
     predicted: Formula
     argument: Formula
-    positions: np.ndarray
+    positions: Points
     measured: Measurements
 
 
@@ -46,15 +42,15 @@ class DataSet:
     ) -> None:
         self.name, self._rows, self._problem = name, rows, problem
         self._noise, argument = read_noise(rows.section.noise, rows.where / "noise")
-        _check_values(rows, self._noise)
+        check_values(rows, self._noise)
         self._members = self._split(self._measurements(scenarios), argument)
 
     def bind(self, scopes: Scopes) -> list[Observations]:
         """Its observations, with the names and functions of `scopes`."""
         found = []
         for member in self._members:
-            overridden = {name: None for each in member.measured.overrides for name in each}
-            scope = replace(scopes, problem=scopes.problem.freeing(*overridden)).running
+            problem = scopes.problem.freeing(*member.measured.overridden)
+            scope = replace(scopes, problem=problem).running
             predicted, argument = (
                 self._bound(x, scope) for x in (member.predicted, member.argument)
             )
@@ -72,8 +68,7 @@ class DataSet:
         new = {key: place / key for key in rows.section.parameters if key not in system.parameters}
         check_use(system, [x for each in observations for x in each.expressions], new)
         for member, each in zip(self._members, observations, strict=True):
-            if self._noise.argument:
-                self._check_argument(each, member.positions)
+            check_argument(rows, each, member.positions, self._problem)
 
     def _bound(self, formula: Formula, scope: Scope) -> Expr:
         x = formula.bind(scope)
@@ -162,57 +157,3 @@ class DataSet:
                 raise self._rows.error(row, f"'{label}' is not a member of '{group}'", fix)
             found.append(position)
         return found
-
-    def _check_argument(self, observations: Observations, positions: np.ndarray) -> None:
-        """Where the noise's argument is a known number, it must allow the observation."""
-        measured, noise = observations.measured, self._noise
-        arguments = np.full(len(measured.overrides), math.nan)
-        overridden = {name: None for each in measured.overrides for name in each}
-        [argument] = self._problem.freeing(*overridden).resolve([observations.argument])
-        for i, overrides in enumerate(measured.overrides):
-            [x] = substitute([argument], {parameter(k): v for k, v in overrides.items()})
-            # A parameter's default may be only a guess, and so is no reason to refuse the data.
-            if x.op == "number":
-                arguments[i] = x.value
-        own, values = arguments[measured.override_of], measured.values
-        may_be_zero = noise.argument in ("n", "dispersion")
-        for row in np.flatnonzero(own < 0 if may_be_zero else own <= 0):
-            fix = f"It must be {'0 or more' if may_be_zero else 'above 0'}."
-            raise self._rows.error(positions[row], f"{noise.argument} is {own[row]:g}", fix)
-        for row in np.flatnonzero(values > own) if noise.argument == "n" else ():
-            problem = f"the count {values[row]:g} is more than n, {own[row]:g}"
-            raise self._rows.error(positions[row], problem, "")
-
-
-def _check_values(rows: DataRows, noise: Noise) -> None:
-    for row, value in enumerate(rows.section.value):
-        if noise.is_count and (value < 0 or value % 1):
-            fix = "Correct it or leave it out. Averages need other noise."
-            fault = "negative" if value < 0 else "no whole number"
-            raise rows.error(
-                row, f"{value:.15g} is {fault}, so {noise.name} noise cannot give it", fix
-            )
-        if noise.produces == "positive numbers" and value <= 0:
-            fix = "Leave it out, or use noise that can: normal, or a count model."
-            raise rows.error(
-                row, f"{value:.15g} is not above 0, so {noise.name} noise cannot give it", fix
-            )
-
-
-def check_times(rows: DataRows, problem: Problem, is_start_stated: bool) -> None:
-    if rows.section.time is None or (run := problem.times) is None:
-        return
-    for row, (time, written) in enumerate(zip(rows.times, rows.section.time, strict=True)):
-        if not run.start <= time <= run.end:
-            shown = f"{written} (day {time:g})" if isinstance(written, str) else f"{time:.15g}"
-            raise rows.error(
-                row,
-                f"the time {shown} is outside the run, {run.start:g} to {run.end:g}",
-                f"Move the {'start' if time < run.start else 'end'} in [time], or drop the row.",
-            )
-    first, last = min(rows.times), max(rows.times)
-    if not is_start_stated and first > _FAR_FROM_START * (last - first) > 0:
-        doubt = f"the data begins at {first:g}, but the run starts at 0"
-        warn(
-            rows.where.error(doubt, "Say when the model has its initial values: [time] start = ...")
-        )

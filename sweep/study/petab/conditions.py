@@ -1,8 +1,8 @@
-"""The condition table, as parameters that each row of data sets and as [equilibrate]."""
+"""The condition table, as parameters that the rows of data set, and as [equilibrate]."""
 
 from typing import Any, NamedTuple
 
-from sweep.expr.graph import ONE, ZERO, Expr, number, select
+from sweep.expr.graph import NAN, ONE, ZERO, Expr, names, number, select
 from sweep.expr.writing import named, quoted
 from sweep.model.sbml.document import Unsupported
 from sweep.model.sbml.translation import Translation
@@ -41,8 +41,8 @@ class Conditions:
         self._earlier: dict[str, str] = {}
         self._is_equilibrated = None
         if self._any_before is not None:
-            names = filter(None, (x for control in self._controls.values() for x in control))
-            self._earlier = {x: self._add(f"{x}_before", self._flat.starts[x]) for x in names}
+            controls = filter(None, (x for control in self._controls.values() for x in control))
+            self._earlier = {x: self._add(f"{x}_before", self._flat.starts[x]) for x in controls}
             if any(_BEFORE not in row for row in rows):
                 self._is_equilibrated = self._add("is_equilibrated", ONE)
 
@@ -58,8 +58,8 @@ class Conditions:
         return found
 
     def value_in(self, row: TableRow, cell: str | float) -> str | float:
-        """A cell that names a column means that column's value in the measurement's condition."""
-        return self._cells(row).get(cell, cell) if cell in self._controls else cell
+        """That of an observable's or a noise's parameter, in the measurement's condition."""
+        return self._looked_up(cell, self._cells(row)) if cell in self._controls else cell
 
     def equilibrate(self) -> dict[str, Any] | None:
         """The keys of that table, if any measurement has a condition for it."""
@@ -70,9 +70,7 @@ class Conditions:
             state, size = self._state_of(column)
             if state in flat.equations:
                 assert control.switch
-                value = quoted(control.value) + (
-                    f" * {quoted(size.value)}" if size.op == "name" else ""
-                )
+                value = " * ".join(map(quoted, [control.value, *names([size], "name")]))
                 then[state] = f"{value} if {quoted(control.switch)} else {quoted(state)}"
         for state in list(flat.equations) if self._is_equilibrated else ():
             declared = self._add(f"{state}_initial", named(state))
@@ -96,10 +94,15 @@ class Conditions:
         found: dict[str, str | float] = {}
         for column, control in self._controls.items():
             if column in cells:
-                cell = cells[column]
-                found[control.value] = cells.get(cell, cell) if cell in self._controls else cell
+                found[control.value] = self._looked_up(cells[column], cells)
                 found |= {control.switch: 1.0} if control.switch else {}
         return found
+
+    def _looked_up(self, cell: str | float, cells: TableRow) -> str | float:
+        """A cell that names a column means the value that the condition gives that column."""
+        if isinstance(cell, str) and cell in self._controls and cell in cells:
+            cell = cells[cell]
+        return cell
 
     def _state_of(self, column: str) -> tuple[str, Expr]:
         """What holds the column's quantity, and its ratio to that: a compartment's size, or 1."""
@@ -110,7 +113,7 @@ class Conditions:
         if target in flat.definitions:
             raise Unsupported(f"a condition sets '{column}', which a rule or a reaction defines")
         flat.names.taken.add(column)
-        if (start := flat.starts.get(target)) is None:
+        if (start := flat.starts.get(target) or NAN) is NAN:
             if not all(column in cells for cells in self._used):
                 raise Unsupported(f"'{column}' has no value in the model, nor in every condition")
             start = as_expression(self._used[0][column]) * size

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial, reduce
-from operator import mul
+from operator import and_, mul, or_
 from typing import Any
 
 from petab.v1.math import sympify_petab
@@ -10,32 +10,17 @@ from petab.v1.math import sympify_petab
 from sweep.expr.graph import NAN, ONE, TIME, Expr, call, number, select, total
 from sweep.expr.writing import named
 from sweep.model.sbml.document import Unsupported
+from sweep.model.sbml.mathml import FUNCTIONS
 
-
-def _fold(op: str) -> Callable[..., Expr]:
-    return lambda *args: reduce(partial(call, op), args)
-
-
-def _one_over(op: str) -> Callable[[Expr], Expr]:
-    return lambda x: 1 / call(op, x)
-
-
-def _of_inverse(op: str) -> Callable[[Expr], Expr]:
-    return lambda x: call(op, 1 / x)
-
-
-_CIRCULAR = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
-_RECIPROCALS = dict(zip(("csc", "sec", "cot", "csch", "sech", "coth"), _CIRCULAR, strict=True))
-# By the name of SymPy's class.
+# By the name of SymPy's class. Its arcsin is asin, and so on.
 _MEANINGS: dict[str, Callable[..., Expr]] = {
-    **{op: partial(call, op) for op in ("exp", *_CIRCULAR, *(f"a{x}" for x in _CIRCULAR))},
-    **{name: _one_over(op) for name, op in _RECIPROCALS.items()},
-    **{f"a{name}": _of_inverse(f"a{op}") for name, op in _RECIPROCALS.items()},
-    **{name: _fold(name.lower()) for name in ("Min", "Max", "And", "Or")},
+    **{name.replace("arc", "a"): meaning for name, meaning in FUNCTIONS.items()},
+    **{name: FUNCTIONS[name.lower()] for name in ("Min", "Max", "Abs")},
+    "And": lambda *conditions: reduce(and_, conditions),
+    "Or": lambda *conditions: reduce(or_, conditions),
     "Add": lambda *terms: total(terms),
     "Pow": lambda x, y: call("sqrt", x) if y is number(0.5) else x**y,
     "log": lambda x, *base: reduce(lambda a, b: a / call("log", b), base, call("log", x)),
-    "Abs": partial(call, "abs"),
     "sign": lambda x: (x > 0) - (x < 0),
     "Not": partial(call, "not"),
     "ITE": select,

@@ -100,6 +100,15 @@ def test_conditions_set_parameters_and_species_and_an_empty_cell_sets_nothing(pr
     check(path, total, k2=0.25, first=7, fast=4)
 
 
+def test_a_condition_sets_the_concentration_in_a_growing_compartment(problem, tmp_path):
+    path = problem(conditions={"c": {"A": 4, "cell": 5}}, observable={"observableFormula": "A + B"})
+    rule = f'<listOfRules><rateRule variable="cell">{MATH.format("<cn>3</cn>")}</rateRule>'
+    growing = MODEL.replace('size="2"', 'size="2" constant="false"')
+    growing = growing.replace("<listOfReactions>", f"{rule}</listOfRules><listOfReactions>")
+    (tmp_path / "model.xml").write_text(growing)
+    assert sweep.run(path).log_likelihood == pytest.approx(stats.norm.logpdf(1.5, 5 * 5 / 8))
+
+
 def test_placeholders_and_laplace_noise_on_log10(problem):
     observable = {
         "observableFormula": "observableParameter1_y * A + observableParameter2_y",

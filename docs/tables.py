@@ -6,8 +6,9 @@ from pathlib import Path
 from sweep.compute import variations
 from sweep.compute.trajectories import reductions
 from sweep.epidemic import functions
+from sweep.study.data import functions as data
 
-_TABLES = {"reductions": reductions, "variations": variations, "epidemic": functions}
+_TABLES = {"reductions": reductions, "variations": variations, "epidemic": functions, "data": data}
 _PLACE = re.compile(r"(<!-- functions: (\w+) -->\n\n)(?:\|.*\n)*")
 
 

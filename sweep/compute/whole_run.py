@@ -19,7 +19,7 @@ def mistaken_for_curve(x: Expr) -> tuple[str, str] | None:
             "integral() is the total over the whole run, and the same at every time,",
             "For the total so far, write cumulative(x) in its place: series(cumulative(x)).",
         )
-    if whole and not _changes_with_time(x):
+    if whole and not changes_with_time(x):
         return (
             "a value of the whole run is the same at every time",
             "For a curve, leave out the inner function: series(I), not series(peak(I)). "
@@ -28,19 +28,19 @@ def mistaken_for_curve(x: Expr) -> tuple[str, str] | None:
     return None
 
 
-def _changes_with_time(x: Expr) -> bool:
+def changes_with_time(x: Expr) -> bool:
     return any(part.op in VARYING for part in walk([x], stop=is_computed))
 
 
 def _stands_for_running_total(x: Expr) -> bool:
     """Whether an integral is all of `x`, but for constants and divisors, or is added to a curve."""
-    if not _changes_with_time(x):
+    if not changes_with_time(x):
         return True
     if x.op in SUMS:
         return any(arg.op == _INTEGRAL for arg in walk([x], stop=lambda part: part.op not in SUMS))
     # The divisor may be a population, which is a sum of states.
     factors = x.args[:1] if x.op == "div" else x.args
-    varying = [arg for arg in factors if _changes_with_time(arg)]
+    varying = [arg for arg in factors if changes_with_time(arg)]
     with_integral = [a for a in factors if any(p.op == _INTEGRAL for p in computed_in([a]))]
     if not varying:
         return bool(with_integral)

@@ -162,7 +162,8 @@ def _levels_of(study_text: str) -> dict[str, NoiseLevel]:
         study = restore_study(recorded_keys({"study": study_text}))
     except StudyError:
         return {}
-    if study.problem.solver.atol == 0 or not integrates(*study.expressions):
+    problem = study.problem
+    if problem.solver.atol == 0 or problem.times is None or not integrates(*study.expressions):
         return {}
     noise, found = NoiseSizes(study.problem, study.expressions), {}
     for output in study.outputs:

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Mapping, Sequence
+from functools import partial
 from math import inf
 
 import numpy as np
@@ -25,7 +26,7 @@ from sweep.compute.trajectories import methods
 from sweep.compute.trajectories.cumulative import with_totals
 from sweep.compute.trajectories.incidence import without_incidences
 from sweep.compute.trajectories.reduction import reduction_of
-from sweep.expr.graph import TIME, Expr, select, states_in, substitute, total, walk
+from sweep.expr.graph import Expr, states_in, substitute, total, walk
 from sweep_kernels.integrate import Integrator, IntegratorSettings, Trajectories
 from sweep_kernels.pointwise import Array
 from sweep_kernels.status import METHODS, Status
@@ -115,7 +116,9 @@ class TrajectoryStage:
     def _mark_lost(self, found: Trajectories, atol: float | None) -> None:
         """Fail the points where a value whose relative error matters was read below the floor."""
         for read in () if atol else self._sizes:
-            sizes = np.abs(read(found)).reshape(len(found.floor), -1).T
+            if (values := read(found)).min(initial=inf) >= found.floor.max(initial=0):
+                continue
+            sizes = np.abs(values).reshape(len(found.floor), -1).T
             # With a floor, a 0 may be noise that was clipped.
             is_low = ((sizes < found.floor) & ((sizes > 0) | (atol is None))).any(axis=0)
             found.status[is_low & (found.status == Status.OK)] = Status.LOST_BELOW_TOLERANCE
@@ -146,8 +149,13 @@ def _sizes_in(output: Expr, observers: Observers) -> list[Reading]:
     """The same reduction of each total of states that is a factor of its expression."""
     reduction, (x, *rest) = reduction_of(output), output.args
     factors = filter(vanishes, amplified_factors([1 / x]) if reduction.is_value_of_x else ())
-    sizes = [total(states_in(factor)) for factor in factors]
-    if reduction.extent != "scalar" and (times := observers.dynamics.problem.times):
-        # An initial value is exact, however small.
-        sizes = [select(times.start < TIME, size, inf) for size in sizes]
-    return [reduction.observe(observers, size, *rest) for size in sizes]
+    readings = [reduction.observe(observers, total(states_in(x)), *rest) for x in factors]
+    times = observers.dynamics.problem.times
+    if reduction.extent != "scalar" and times and times.saved[:1] == (times.start,):
+        return [partial(_after_start, read) for read in readings]
+    return readings
+
+
+def _after_start(read: Reading, found: Trajectories) -> Array:
+    """An initial value is exact, however small."""
+    return read(found)[:, 1:]

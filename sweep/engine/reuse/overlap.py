@@ -17,6 +17,7 @@ from sweep.engine import units
 from sweep.engine.store.differences import POINT_KEYS, differences
 from sweep.errors import listing
 from sweep.expr.graph import number, parameter, substitute
+from sweep.study.data.ties import tied_scenarios
 from sweep.study.loading import CheckedStudy
 from sweep.study.space import Space
 
@@ -153,7 +154,9 @@ def _swept(study: CheckedStudy) -> list[str]:
 def _shared_keys(keys: dict[str, Any]) -> dict[str, Any]:
     """What must be the same. The seed must, since it may decide more than the draws."""
     seed = {"sample": {"seed": keys["sample"].get("seed", 0)}} if "sample" in keys else {}
-    return {key: value for key, value in keys.items() if key not in POINT_KEYS} | seed
+    # A scenario that has data decides the likelihood at the points of all the others too.
+    tied = {"scenarios": tied_scenarios(keys)}
+    return {key: value for key, value in keys.items() if key not in POINT_KEYS} | seed | tied
 
 
 def _scenario_positions(old: CheckedStudy, new: CheckedStudy) -> Points:

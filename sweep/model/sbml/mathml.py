@@ -72,7 +72,7 @@ def _of_inverse(op: str) -> Callable[[Expr], Expr]:
 
 _CIRCULAR = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
 _RECIPROCALS = dict(zip(("csc", "sec", "cot", "csch", "sech", "coth"), _CIRCULAR, strict=True))
-_FUNCTIONS: dict[str, Callable[..., Expr]] = {
+FUNCTIONS: dict[str, Callable[..., Expr]] = {
     **{name: _unary(name) for name in (*_CIRCULAR, "abs", "exp", "floor", "factorial")},
     **{f"arc{name}": _unary(f"a{name}") for name in _CIRCULAR},
     **{name: _one_over(op) for name, op in _RECIPROCALS.items()},
@@ -89,12 +89,12 @@ _FUNCTIONS: dict[str, Callable[..., Expr]] = {
     "rem": lambda a, b: a - b * _quotient(a, b),
 }
 _BY_NAME: dict[str, Callable[..., Expr]] = {
-    **{f"FUNCTION_{name.upper()}": meaning for name, meaning in _FUNCTIONS.items()},
+    **{f"FUNCTION_{name.upper()}": meaning for name, meaning in FUNCTIONS.items()},
     "PLUS": _fold("add", ZERO),
     "TIMES": _fold("mul", ONE),
     "MINUS": lambda a, b=None: node("neg", a) if b is None else node("sub", a, b),
     "DIVIDE": lambda a, b: node("div", a, b),
-    "POWER": _FUNCTIONS["power"],
+    "POWER": FUNCTIONS["power"],
     "LOGICAL_AND": lambda *args: _fold("and", ONE)(*map(_truth, args)),
     "LOGICAL_OR": lambda *args: _fold("or", ZERO)(*map(_truth, args)),
     "LOGICAL_XOR": lambda *args: _fold("ne", ZERO)(*map(_truth, args)),

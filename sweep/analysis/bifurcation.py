@@ -5,13 +5,21 @@ from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from sweep.analysis.epidemic.diagram import diagram
-from sweep.analysis.epidemic.point import Point, load_point
+from sweep.analysis.epidemic.point import Point
+from sweep.analysis.equilibria.balance import balance_of
+from sweep.analysis.equilibria.branches import SEED_POINTS, as_dataset, branches_through
+from sweep.analysis.equilibria.cycles import with_cycles
+from sweep.analysis.equilibria.point import ModelPoint, model_point
+from sweep.analysis.equilibria.search import isolated_equilibria
 from sweep.epidemic.outputs import threshold
+from sweep.epidemic.setting import changes_with_time
 from sweep.errors import StudyError, listing, suggest
 from sweep.expr import graph as expr
+from sweep.files.notes import warn
 from sweep.model.model import for_reuse
 
 # The default range stops short of 0, where a rate often makes the model degenerate.
@@ -33,17 +41,21 @@ def bifurcation(
             store. What a study sweeps is taken at the model's own value.
         parameter: The one that varies.
         low: Where its range starts; by default at a hundredth of `high`.
-        high: Where it ends; by default at twice the larger of its own value and its threshold.
+        high: Where it ends; by default at twice the larger of its own value and that at which R0
+            is 1. The range of a negative parameter is the mirror image of that.
         parameters: Other values for some parameters.
 
     Returns:
         An xarray Dataset along `point`, with the coordinates `parameter` and `branch`. It holds
-        the `equilibrium` by state, the total `infected`, `R0`, the leading `eigenvalue`, whether
-        the point is `stable`, and its `kind`: "regular", "transcritical", "fold" or "hopf".
-        `sweep.plot` draws it.
+        the `equilibrium` by state, the leading `eigenvalue`, whether the point is `stable`, and
+        its `kind`: "regular", "transcritical", "pitchfork", "fold" or "hopf". With infected states
+        it also holds their total `infected`, and `R0`. Stable cycles, if any are found, lie along
+        `cycle`: `cycle_parameter`, `cycle_period`, and each state's `cycle_range`. `sweep.plot`
+        draws it.
 
     Raises:
-        StudyError: The model has no infected states or no such parameter, or the range is empty.
+        StudyError: The model has no such parameter or no isolated equilibrium, or the range is
+            empty.
 
     Examples:
         >>> import sweep
@@ -57,18 +69,38 @@ def bifurcation(
         >>> round(diagram.parameter[diagram.kind == "transcritical"].values[0].item(), 6)
         0.1
     """
-    point = load_point(for_reuse(model, parameters), parameters)
+    point = model_point(for_reuse(model, parameters), parameters)
     known = list(point.problem.system.parameters)
     if parameter not in known:
         fix = suggest(str(parameter), known, f"The parameters are: {listing(known)}.")
         raise StudyError(f"{point.name} has no parameter {parameter!r}\n{fix}")
-    high = _default_high(point, parameter) if high is None else high
-    low = _LOW_SHARE * high if low is None and isinstance(high, Real) else low
+    low, high = _range(point, parameter, low, high)
     if not (isinstance(low, Real) and isinstance(high, Real) and -math.inf < low < high < math.inf):
         raise StudyError(f"the range of {parameter} needs low < high, not {low!r} and {high!r}")
-    return diagram(point, parameter, float(low), float(high))
+    if point.problem.system.infected:
+        return diagram(Point(**vars(point)), parameter, float(low), float(high), has_cycles=True)
+    return _without_infection(point, parameter, float(low), float(high))
 
 
-def _default_high(point: Point, name: str) -> float:
-    own, critical = point.computed(expr.parameter(name), threshold(point.problem, name))
-    return 2 * (max(own, critical) or 0.5)
+def _range(point: ModelPoint, name: str, low: Any, high: Any) -> tuple[Any, Any]:
+    if high is None:
+        is_epidemic = point.problem.system.infected
+        critical = threshold(point.problem, name) if is_epidemic else expr.NAN
+        own, level = point.computed(expr.parameter(name), critical)
+        if max(own, level) < 0:
+            return 2 * own if low is None else low, 2 * _LOW_SHARE * own
+        high = 2 * (max(own, level) or 0.5)
+    return _LOW_SHARE * high if low is None and isinstance(high, Real) else low, high
+
+
+def _without_infection(point: ModelPoint, name: str, low: float, high: float) -> xr.Dataset:
+    if changes_with_time(point.problem.system):
+        warn("The model changes with time or by events. The diagram is that of its first rates.")
+    balance, grid = balance_of(point.problem.freeing(name)), np.linspace(low, high, SEED_POINTS)
+    roots = isolated_equilibria(balance, {name: grid}, len(grid))
+    if not (branches := list(branches_through(balance, grid, roots))):
+        raise StudyError(
+            f"no isolated equilibrium of {point.name} was found for {name} from {low:g} to {high:g}"
+            "\nIf its equilibria form a line, sweep steady(x) to see where the runs end."
+        )
+    return with_cycles(as_dataset(balance, branches), balance, branches, low, high)

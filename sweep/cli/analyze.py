@@ -10,7 +10,7 @@ def analyze(
     settings: SetOption = (),
     as_json: Json = False,
 ) -> None:
-    """Derive R0, equilibria, stability, elasticities, thresholds and the bifurcation.
+    """Find the equilibria and their stability; of an epidemic also R0 and its thresholds.
 
     Args:
         model: A catalog name, the file of a model or a study, or a store.
@@ -19,7 +19,7 @@ def analyze(
     """
     import json
 
-    from sweep.analysis import epidemic
+    from sweep.analysis.analyze import analyze as find
 
-    found = epidemic.analyze(model, parse_settings(settings))
+    found = find(model, parse_settings(settings))
     print(json.dumps(found.as_json(), indent=2) if as_json else found)

@@ -1,4 +1,4 @@
-"""The public `analyze`, and what it returns."""
+"""What `analyze` returns for a model with infected states."""
 
 import math
 from collections.abc import Mapping
@@ -14,28 +14,7 @@ from sweep.model.model import for_reuse
 
 
 def analyze(model: Any, parameters: Mapping[str, Any] | None = None) -> "Analysis":
-    """R0, the equilibria and their stability, elasticities, thresholds and the bifurcation.
-
-    Args:
-        model: A Model, a catalog name or a model file; or a Study, a study file, a cube or a
-            store. What a study sweeps is taken at the model's own value, also in a selection from
-            a cube; choose another point with `parameters`.
-        parameters: Other values for some parameters.
-
-    Returns:
-        An object to print or to show in a notebook, with the attributes `R0`, `disease_free`,
-        `endemic`, `elasticities`, `thresholds` and `warnings`, and the method `as_json()`.
-        `sweep.plot` draws its elasticities.
-
-    Raises:
-        StudyError: The model has no infected states, or R0 cannot be derived for it.
-
-    Examples:
-        >>> import sweep
-        >>> found = sweep.analyze("sir", {"beta": 0.25})
-        >>> round(found.R0, 6), round(found.thresholds["beta"], 6)
-        (2.5, 0.1)
-    """
+    """The analysis of a model that must have infected states; see `sweep.analyze`."""
     return Analysis(Findings.of(load_point(for_reuse(model, parameters), parameters)))
 
 
@@ -75,7 +54,7 @@ class Analysis:
             >>> "R0" in json.loads(text)
             True
         """
-        return dict(_without_nan(self._summary))
+        return dict(without_nan(self._summary))
 
     @cached_property
     def _summary(self) -> dict[str, Any]:
@@ -93,9 +72,9 @@ class Analysis:
         return f"<div>{as_html(self.sections)}</div>"
 
 
-def _without_nan(value: Any) -> Any:
+def without_nan(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _without_nan(item) for key, item in value.items()}
+        return {key: without_nan(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_without_nan(item) for item in value]
+        return [without_nan(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

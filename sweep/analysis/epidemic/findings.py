@@ -9,6 +9,7 @@ from sweep.analysis.epidemic.diagram import diagram
 from sweep.analysis.epidemic.document import ShownFormula, figure
 from sweep.analysis.epidemic.formulas import Formulas
 from sweep.analysis.epidemic.point import Point
+from sweep.analysis.equilibria.stability import Equilibrium
 from sweep.compute.evaluator import Evaluator
 from sweep.epidemic.setting import changes_with_time
 from sweep.errors import StudyError, listing
@@ -33,7 +34,7 @@ class Findings:
     free_formulas: Mapping[Expr, ShownFormula | None]
     populations: list[tuple[region.Population, ShownFormula | None]]
     positivity: Mapping[Expr, str]
-    equilibria: list[stability.Equilibrium]
+    equilibria: list[Equilibrium]
     is_search_complete: bool
     controls: list[Control]
     direction: Direction | None

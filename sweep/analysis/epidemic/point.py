@@ -1,65 +1,35 @@
-"""One point of a model or a study, and the values of expressions there."""
+"""One point of an epidemic model, and its equilibria."""
 
 import os
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
-from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from sweep.analysis.equilibria.point import ModelPoint, model_point
 from sweep.compute.evaluator import Evaluator
 from sweep.compute.nodes import computed_in
-from sweep.compute.problem import SCENARIO, Problem
-from sweep.engine.cube import stored_study
-from sweep.engine.study import Study
+from sweep.compute.problem import Problem
 from sweep.epidemic.endemic import Endemic
 from sweep.epidemic.epidemic import Epidemic
 from sweep.epidemic.exploration import Equilibria
 from sweep.epidemic.outputs import epidemic_of
-from sweep.errors import StudyError, listing
-from sweep.expr.graph import ZERO, Expr, number, parameter, substitute
-from sweep.expr.matrices import Matrix, matrix_node
-from sweep.expr.numeric import evaluate
-from sweep.files.source import CommandLine, read_toml
-from sweep.model.loading import catalog_names
-from sweep.study.loading import CheckedStudy, load_study
+from sweep.errors import listing
+from sweep.expr.graph import Expr, parameter, substitute
+from sweep.model.system import System
 from sweep_kernels.pointwise import Array
-
-State = Mapping[Expr, Any]
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
-    """A problem with nothing swept. `chosen` are the values taken for what its study sweeps."""
-
-    problem: Problem
-    name: str
-    chosen: Mapping[str, float | str]
+class Point(ModelPoint):
+    """That of a model with infected states."""
 
     @cached_property
     def epidemic(self) -> Epidemic:
         return epidemic_of(self.problem)
-
-    def computed(self, *expressions: Expr) -> list[float]:
-        """The values of outputs, computed as in a sweep; NaN for one that fails.
-
-        Every parameter is a column, so the searches for all thresholds share one kernel.
-        """
-        columns = {x.value: np.array([value]) for x, value in self.problem.fixed_values().items()}
-        results = Evaluator(self.problem.freeing(*columns), expressions)(columns, 1)
-        return [float(x[0]) for x in results.values]
-
-    def at(self, expressions: Iterable[Expr], states: State | None = None) -> list[Any]:
-        """The values of plain formulas, at one state or at arrays of states."""
-        known = {**self.problem.fixed_values(), **(states or {})}
-        return evaluate(self.problem.resolve(expressions), known)
-
-    def matrix(self, matrix: Matrix, states: State) -> Array:
-        sparse = matrix_node(matrix)
-        return dense(sparse, self.at(sparse.args, states))
 
     @cached_property
     def initial(self) -> dict[Expr, float]:
@@ -74,13 +44,6 @@ class Point:
         return dict(zip(states, values, strict=True))
 
 
-def dense(matrix: Expr, entries: Any) -> Array:
-    size, positions = matrix.value
-    result = np.zeros((size, size))
-    result.flat[list(positions)] = entries
-    return result
-
-
 def endemic_states(problem: Problem, columns: Mapping[str, Array], count: int) -> Equilibria:
     """Every endemic equilibrium of each point, where an output gives only one."""
     system = epidemic_of(problem).endemic_system
@@ -93,54 +56,20 @@ def endemic_states(problem: Problem, columns: Mapping[str, Array], count: int) -
 
 
 def load_point(given: Any, settings: Mapping[str, Any] | None) -> Point:
-    """The point to analyse. A swept parameter has the model's value, or else its middle one."""
-    kind = CommandLine if isinstance(settings, CommandLine) else dict
-    keys, settings = as_study(given), dict(settings or {})
-    study = load_study(keys, needs_outputs=False)
-    if fixed := {name: x for name, x in settings.items() if name not in study.space.swept}:
-        study = load_study(keys, kind(fixed), needs_outputs=False)
-    system, space, model = study.problem.system, study.space, study.model
-    if not system.infected:
-        fix = f'Name them, as in infected = ["E", "I"]. The states are: {listing(system.states)}.'
-        if isinstance(given, str | os.PathLike) and Path(given).suffix.lower() in (".xml", ".sbml"):
-            path = Path(given).as_posix()
-            fix += (
-                f'\nAnalyse a TOML file of these two lines:\n    model = "{path}"\n'
-                f'    infected = ["E", "I"]\nIn Python: sweep.Model("{path}", infected=["E", "I"])'
-            )
-        raise system.where.error("the model has no infected states to analyse", fix)
-    middle = space.columns(tuple(slice(n // 2, n // 2 + 1) for n in space.sizes.values()))
-    values = {SCENARIO: 0.0}
-    for name in space.swept:
-        default = model.system.parameters.get(name)
-        if name in settings:
-            values[name] = _number(name, settings[name], "--set: " * (kind is CommandLine))
-        elif name != SCENARIO:
-            has_default = default is not None and default.op == "number"
-            values[name] = default.value if default and has_default else float(middle[name][0])
-    derived = substitute(system.parameters.values(), {parameter(SCENARIO): ZERO})
-    del values[SCENARIO]
-    parameters = dict(zip(system.parameters, derived, strict=True))
-    parameters |= {name: number(value) for name, value in values.items()}
-    problem = replace(study.problem, system=replace(system, parameters=parameters), swept=())
-    chosen: dict[str, float | str] = {"scenario": space.scenarios[0]} if space.scenarios else {}
-    return Point(problem, model.keys().get("name", "the model"), chosen | values)
-
-
-def _number(name: str, value: Any, heading: str) -> float:
-    if not isinstance(value, Real):
-        raise StudyError(
-            f"{heading}the study sweeps '{name}', so give it a number, not {value!r:.60}"
+    point = model_point(given, settings)
+    if not (system := point.problem.system).infected:
+        raise system.where.error(
+            "the model has no infected states", how_to_name_infected(given, system)
         )
-    return float(value)
+    return Point(**vars(point))
 
 
-def as_study(given: Any) -> Any:
-    if isinstance(given, str | os.PathLike) and Path(given).suffix.lower() == ".toml":
-        return given if "model" in read_toml(Path(given))[0] else {"model": given}
-    if not (isinstance(given, str) and given in catalog_names()):
-        given = stored_study(given) or given
-    is_study = isinstance(given, Study | CheckedStudy) or (
-        isinstance(given, Mapping) and "model" in given
-    )
-    return given if is_study else {"model": given}
+def how_to_name_infected(given: Any, system: System) -> str:
+    fix = f'Name them, as in infected = ["E", "I"]. The states are: {listing(system.states)}.'
+    if isinstance(given, str | os.PathLike) and Path(given).suffix.lower() in (".xml", ".sbml"):
+        path = Path(given).as_posix()
+        fix += (
+            f'\nAnalyse a TOML file of these two lines:\n    model = "{path}"\n'
+            f'    infected = ["E", "I"]\nIn Python: sweep.Model("{path}", infected=["E", "I"])'
+        )
+    return fix

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sweep.analysis.epidemic.point import Point, State
+from sweep.analysis.epidemic.point import Point
+from sweep.analysis.equilibria.point import State
 from sweep.expr.graph import ZERO, Expr, states_in, substitute, total, walk
 from sweep.expr.operations import CONDITIONS
 from sweep.expr.reachability import components

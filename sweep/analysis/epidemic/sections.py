@@ -5,7 +5,8 @@ from collections.abc import Iterator
 
 from sweep.analysis.epidemic.document import Chapter, Part, TextTable, figure
 from sweep.analysis.epidemic.findings import Findings
-from sweep.analysis.epidemic.stability import Equilibrium
+from sweep.analysis.equilibria.point import ModelPoint
+from sweep.analysis.equilibria.stability import Equilibrium
 from sweep.errors import listing
 from sweep.expr.graph import is_zero
 from sweep.expr.notation import as_text, names_of
@@ -31,12 +32,16 @@ def sections(found: Findings) -> list[Chapter]:
 def _overview(found: Findings) -> Iterator[Part]:
     fate = "grow" if found.r0 > 1 else "die out" if found.r0 < 1 else "neither grow nor die out"
     yield f"R0 = {figure(found.r0)}, so a few cases {fate}."
-    if chosen := found.point.chosen:
+    yield from chosen_parts(found.point)
+    yield from (f"Warning: {warning}" for warning in found.warnings)
+
+
+def chosen_parts(point: ModelPoint) -> Iterator[Part]:
+    if chosen := point.chosen:
         values = (
             f"{name} = {x if isinstance(x, str) else figure(x)}" for name, x in chosen.items()
         )
         yield f"Of what the study sweeps, this takes {listing(values)}."
-    yield from (f"Warning: {warning}" for warning in found.warnings)
 
 
 def _region(found: Findings) -> Iterator[Part]:
@@ -73,10 +78,10 @@ def _disease_free(found: Findings) -> Iterator[Part]:
     if len(occupied) <= _MOST_ROWS:
         formulas = (found.free_formulas.get(x) for x in occupied)
         yield from (x for x in formulas if x and not x.text.replace(".", "").isdigit())
-    yield from _stability(free)
+    yield from stability_parts(free)
 
 
-def _stability(found: Equilibrium) -> Iterator[Part]:
+def stability_parts(found: Equilibrium) -> Iterator[Part]:
     verdict = "locally stable" if found.is_stable else "not stable"
     yield f"It is {verdict}. Eigenvalues: {listing(map(figure, found.eigenvalues.tolist()))}."
     if criteria := found.routh_hurwitz():
@@ -122,7 +127,7 @@ def _endemic(found: Findings) -> Iterator[Part]:
     for position, equilibrium in enumerate(endemic, 1):
         rows = [[x.value, figure(size)] for x, size in equilibrium.state.items()]
         yield TextTable(["state", f"equilibrium {position}"], rows)
-        yield from _stability(equilibrium)
+        yield from stability_parts(equilibrium)
 
 
 def _controls(found: Findings) -> Iterator[Part]:

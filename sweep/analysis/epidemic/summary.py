@@ -5,7 +5,7 @@ from typing import Any
 
 from sweep.analysis.epidemic.document import ShownFormula
 from sweep.analysis.epidemic.findings import Findings
-from sweep.analysis.epidemic.stability import Equilibrium
+from sweep.analysis.equilibria.stability import Equilibrium
 from sweep.expr.graph import Expr
 from sweep.expr.notation import names_of
 
@@ -32,8 +32,8 @@ def summary(found: Findings) -> dict[str, Any]:
             }
             for x, formula in found.populations
         ],
-        "disease_free": _equilibrium(found.equilibria[0]),
-        "endemic": [_equilibrium(x) for x in found.equilibria[1:]],
+        "disease_free": equilibrium_summary(found.equilibria[0]),
+        "endemic": [equilibrium_summary(x) for x in found.equilibria[1:]],
         "elasticities": {x.name: x.elasticity for x in found.controls},
         "thresholds": {
             x.name: {"value": x.threshold, "dies_out": x.dies_out} for x in found.controls
@@ -56,7 +56,7 @@ def _written(formula: ShownFormula | None) -> dict[str, str] | None:
     )
 
 
-def _equilibrium(found: Equilibrium) -> dict[str, Any]:
+def equilibrium_summary(found: Equilibrium) -> dict[str, Any]:
     criteria = found.routh_hurwitz()
     return {
         "state": _by_name(found.state),

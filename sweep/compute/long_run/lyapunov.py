@@ -29,6 +29,13 @@ _GROWTH = state("#growth")
 _ABOVE_ATOL = 1e3
 
 
+def generic_direction(size: int) -> list[float]:
+    """A vector of length 1 that no symmetry of a model singles out."""
+    weights = [math.sin(1 + k * k) for k in range(size)]
+    length = math.hypot(*weights)
+    return [weight / length for weight in weights]
+
+
 def _stage(problem: Problem, nodes: Sequence[Expr]) -> Stage:
     """Each node's argument is the time from which it counts."""
     assert problem.times is not None
@@ -51,9 +58,7 @@ def _with_disturbance(problem: Problem, length: float) -> Problem:
     rates = dict(zip(rates, substitute(rates.values(), implied), strict=True))
     growth = total(v * rates[v] for v in free) / total(v * v for v in free)
     rates |= {v: rates[v] - growth * v for v in free} | {_GROWTH: length * growth}
-    # Any direction would do that no symmetry of a model singles out.
-    weights = [math.sin(1 + k * k) for k in range(len(free))]
-    starts = {v: w * length / math.hypot(*weights) for v, w in zip(free, weights, strict=True)}
+    starts = {v: w * length for v, w in zip(free, generic_direction(len(free)), strict=True)}
     initial = {**system.initial, _GROWTH.value: ZERO}
     initial |= {v.value: number(start) for v, start in starts.items()}
     system = replace(

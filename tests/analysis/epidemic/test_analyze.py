@@ -8,7 +8,7 @@ from pytest import approx
 
 import sweep
 from sweep.cli import main
-from tests.epidemics import BACKWARD, BACKWARD_FOLD, HOPF, VITAL, backward_roots, model
+from tests.epidemics import BACKWARD, BACKWARD_FOLD, HOPF, VITAL, backward_roots
 
 
 @pytest.fixture(scope="module")
@@ -108,7 +108,5 @@ def test_names_are_escaped_in_html():
 def test_bad_input(capsys):
     assert main(["analyze", "sir", "--set", "bta=1"]) == 2
     assert "Did you mean 'beta'" in capsys.readouterr().err
-    with pytest.raises(sweep.StudyError, match="no infected states"):
-        sweep.analyze(model("", {}, {}, y="-y"))
     with pytest.raises(sweep.StudyError, match="has no R0 at these values"):
         sweep.analyze("sir", {"gamma": 0})

@@ -1,4 +1,4 @@
-"""Follow a branch of endemic equilibria by pseudo-arclength continuation.
+"""Follow a branch of equilibria by pseudo-arclength continuation.
 
 A position holds the states and then the parameter, each divided by its scale. Each step goes along
 the tangent, and Newton's method returns to the branch at right angles to it.
@@ -12,11 +12,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sweep.analysis.epidemic.point import dense
-from sweep.analysis.epidemic.stability import spectrum
-from sweep.compute.problem import Problem
+from sweep.analysis.equilibria.balance import Balance
+from sweep.analysis.equilibria.point import dense
+from sweep.analysis.equilibria.stability import spectrum
 from sweep.compute.stage import Arithmetic
-from sweep.epidemic.outputs import epidemic_of
 from sweep.errors import RunError
 from sweep.expr.calculus import derivative
 from sweep.expr.graph import parameter, substitute
@@ -36,6 +35,12 @@ _NEWTON_STEPS, _BISECTIONS = 8, 40
 _ROUND_OFF = 1e-13
 # A branch ends where a state is this far below 0, or where every infected state is this small.
 _NEGATIVE, _UNINFECTED = 1e-9, 1e-8
+# Without hosts, a branch ends at this many times the scale of a state, as it does at an asymptote.
+_OFF_THE_SCALE = 2.0
+# An eigenvalue is 0 at the end of a branch if it has fallen by this factor during the last step.
+_VANISHED = 1e-3
+# The distance at which the Jacobian is compared on both sides of a crossing of two branches.
+_BESIDE = 1e-4
 # A branch that is back at its start within fewer steps has only just left it.
 _SHORTEST_LOOP = 20
 # The last step of a branch is searched for bifurcations over this share, which leaves out its end.
@@ -55,17 +60,17 @@ class Step:
 
 
 class Continuation:
-    """`problem` has the parameter `name` as its one column."""
+    """The problem of `balance` has the parameter as its one column."""
 
-    def __init__(self, problem: Problem, name: str, scales: Array, low: float, high: float) -> None:
-        epidemic, self._name, self._scales = epidemic_of(problem), name, scales
-        self._range, states = (low / scales[-1], high / scales[-1]), list(epidemic.rates)
-        self._hosts = [states.index(x) for x in epidemic.hosts]
-        signed = epidemic.endemic_system.value.signed
-        self._unsigned = [i for i in range(len(states)) if i not in signed]
-        self._full = matrix_node(sparse_jacobian(epidemic.residuals))
-        self._reduced = matrix_node(epidemic.jacobian)
-        residuals = problem.resolve(epidemic.residuals.values())
+    def __init__(self, balance: Balance, scales: Array, low: float, high: float) -> None:
+        problem, states = balance.problem, list(balance.rates)
+        [name], self._scales = problem.swept, scales
+        self._name, self._range = name, (low / scales[-1], high / scales[-1])
+        self._hosts = [states.index(x) for x in balance.hosts]
+        self._unsigned = [states.index(x) for x in balance.unsigned]
+        self._full = matrix_node(sparse_jacobian(balance.residuals))
+        self._reduced = matrix_node(balance.jacobian)
+        residuals = problem.resolve(balance.residuals.values())
         parts = [
             residuals,
             derivative(residuals, parameter(name)),
@@ -78,14 +83,23 @@ class Continuation:
         roots = substitute([x for part in parts for x in part], leaves)
         self._arithmetic = Arithmetic(problem.freeing(*self._columns), roots)
 
-    def _evaluate(self, position: Array) -> tuple[Array, Array, Array]:
-        """The residuals and their slopes by the position, equilibrated by row; and the Jacobian."""
+    def _unscaled(self, position: Array) -> tuple[Array, Array, Array]:
+        """The residuals, their slopes by the position, and the Jacobian."""
         columns = dict(zip(self._columns, (position * self._scales)[:, np.newaxis], strict=True))
         values = np.ravel(self._arithmetic(columns, 1, np.zeros(1, np.uint8)).values)
         residuals, by_parameter, full, reduced = np.split(values, self._cuts)
         slopes = np.column_stack([dense(self._full, full), by_parameter]) * self._scales
+        return residuals, slopes, dense(self._reduced, reduced)
+
+    def _evaluate(self, position: Array) -> tuple[Array, Array, Array]:
+        """The same, equilibrated by row."""
+        residuals, slopes, jacobian = self._unscaled(position)
         sizes = np.abs(slopes).max(axis=1) + np.finfo(float).tiny
-        return residuals / sizes, slopes / sizes[:, np.newaxis], dense(self._reduced, reduced)
+        return residuals / sizes, slopes / sizes[:, np.newaxis], jacobian
+
+    def _slopes(self, position: Array) -> Array:
+        """Those by the states, with each rate in the units of its state's scale."""
+        return np.asarray(self._unscaled(position)[1][:, :-1] / self._scales[:-1, np.newaxis])
 
     def begin(self, position: Array) -> Step:
         _, slopes, jacobian = self._evaluate(position)
@@ -111,9 +125,10 @@ class Continuation:
 
     def _is_inside(self, step: Step) -> bool:
         position, (low, high) = step.position, self._range
-        is_feasible = (
-            position[self._unsigned].min() > -_NEGATIVE
-            and position[self._hosts].max() > _UNINFECTED
+        is_feasible = (position[self._unsigned] > -_NEGATIVE).all() and (
+            position[self._hosts].max() > _UNINFECTED
+            if self._hosts
+            else np.abs(position[:-1]).max() < _OFF_THE_SCALE
         )
         return bool(is_feasible and low - _ROUND_OFF <= position[-1] <= high + _ROUND_OFF)
 
@@ -136,6 +151,8 @@ class Continuation:
             new = self._advance(step, length)
             if new is None or (new.tangent @ step.tangent < _STRAIGHT and length > _CORNER_STEP):
                 if (length := length / 2) < _SHORTEST_STEP:
+                    if not self._hosts:
+                        return  # At a jump of the rates, or the edge of their domain.
                     break
                 continue
             if not self._is_inside(new):
@@ -149,7 +166,7 @@ class Continuation:
                 return
             step, length = new, min(1.5 * length, LONGEST_STEP)
         value = step.position[-1] * self._scales[-1]
-        raise RunError(f"the endemic branch could not be followed beyond {self._name} = {value:g}")
+        raise RunError(f"a branch could not be followed beyond {self._name} = {value:g}")
 
     def _ending(self, step: Step, length: float) -> Iterator[Step]:
         """The branch's last steps: to the edge of the range, or to where a state reaches 0."""
@@ -158,7 +175,25 @@ class Continuation:
             if before := self._advance(step, _BEFORE_END * reach):
                 yield from self._special(step, before, _BEFORE_END * reach)
             is_at_edge = np.abs(end.position[-1] - np.array(self._range)).min() < _SHORTEST_STEP
-            yield end if is_at_edge else replace(end, kind="transcritical")
+            slowest, earlier = (np.abs(x.eigenvalues).min() for x in (end, step))
+            meets_another = not is_at_edge and (self._hosts or slowest < _VANISHED * earlier)
+            yield replace(end, kind=self._crossing(end)) if meets_another else end
+
+    def _crossing(self, step: Step) -> str:
+        """The kind of point at which two branches cross.
+
+        Along the null vector, the eigenvalue changes its sign at a transcritical point. At a
+        pitchfork, it changes alike on both sides.
+        """
+        if self._hosts:
+            return "transcritical"
+        left, _, right = np.linalg.svd(self._slopes(step.position))
+        aside = _BESIDE * np.append(right[-1], 0)
+        before, at, after = (
+            left[:, -1] @ self._slopes(step.position + side * aside) @ right[-1]
+            for side in (-1, 0, 1)
+        )
+        return "pitchfork" if (before - at) * (after - at) > 0 else "transcritical"
 
     def _special(self, step: Step, new: Step, length: float) -> Iterator[Step]:
         """The place between two steps where an eigenvalue crosses the imaginary axis."""
@@ -167,4 +202,5 @@ class Continuation:
             turns = step.tangent[-1] * new.tangent[-1] < 0
             is_pair = abs(new.unstable - step.unstable) == 2 and not turns
             is_pair = is_pair and bool(min(found.eigenvalues, key=lambda x: abs(x.real)).imag)
-            yield replace(found, kind="hopf" if is_pair else "fold" if turns else "transcritical")
+            kind = "hopf" if is_pair else "fold" if turns else self._crossing(found)
+            yield replace(found, kind=kind)

@@ -44,8 +44,8 @@ def analyze(model: Any, parameters: Mapping[str, Any] | None = None) -> Any:
         >>> round(found.R0, 6), round(found.thresholds["beta"], 6)
         (2.5, 0.1)
         >>> found = sweep.analyze(sweep.Model({"x": "x * (2 - x)"}, initial={"x": 0.1}))
-        >>> found.steady, found.stable
-        ({'x': 2.0}, [False, True])
+        >>> round(found.steady["x"], 6), found.stable
+        (2.0, [False, True])
     """
     point = model_point(for_reuse(model, parameters), parameters)
     if point.problem.system.infected:

@@ -75,22 +75,23 @@ def bifurcation(
         fix = suggest(str(parameter), known, f"The parameters are: {listing(known)}.")
         raise StudyError(f"{point.name} has no parameter {parameter!r}\n{fix}")
     low, high = _range(point, parameter, low, high)
-    if not (isinstance(low, Real) and isinstance(high, Real) and -math.inf < low < high < math.inf):
-        raise StudyError(f"the range of {parameter} needs low < high, not {low!r} and {high!r}")
     if point.problem.system.infected:
-        return diagram(Point(**vars(point)), parameter, float(low), float(high), has_cycles=True)
-    return _without_infection(point, parameter, float(low), float(high))
+        return diagram(Point(**vars(point)), parameter, low, high, has_cycles=True)
+    return _without_infection(point, parameter, low, high)
 
 
-def _range(point: ModelPoint, name: str, low: Any, high: Any) -> tuple[Any, Any]:
+def _range(point: ModelPoint, name: str, low: Any, high: Any) -> tuple[float, float]:
     if high is None:
-        is_epidemic = point.problem.system.infected
-        critical = threshold(point.problem, name) if is_epidemic else expr.NAN
+        critical = threshold(point.problem, name) if point.problem.system.infected else expr.NAN
         own, level = point.computed(expr.parameter(name), critical)
-        if max(own, level) < 0:
-            return 2 * own if low is None else low, 2 * _LOW_SHARE * own
         high = 2 * (max(own, level) or 0.5)
-    return _LOW_SHARE * high if low is None and isinstance(high, Real) else low, high
+        if high < 0:
+            low, high = high if low is None else low, _LOW_SHARE * high
+    low = _LOW_SHARE * high if low is None and isinstance(high, Real) else low
+    is_numbers = all(isinstance(end, Real) for end in (low, high))
+    if not (is_numbers and -math.inf < low < high < math.inf):
+        raise StudyError(f"the range of {name} needs low < high, not {low!r} and {high!r}")
+    return float(low), float(high)
 
 
 def _without_infection(point: ModelPoint, name: str, low: float, high: float) -> xr.Dataset:

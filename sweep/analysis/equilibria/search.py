@@ -47,7 +47,7 @@ def isolated_equilibria(balance: Balance, columns: Columns, count: int) -> Roots
     for _ in range(_ROUNDS):
         starts = _starts(known, sizes, points, is_signed, random)
         # The initial state and the end of the run go first, so that a full census has their roots.
-        starts[:, : 2 * count] = np.hstack(known[1::-1])
+        starts[:, : 2 * count] = np.hstack([known[1], known[0]])
         found = model.root(rows_of(columns, points), starts, initial[:, points], sizes[:, points])
         roots = Roots(points, found).where(np.asarray(((found >= 0) | is_signed).all(axis=0)))
         census.add(roots.where(spectra.is_regular(columns, roots)))

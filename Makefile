@@ -46,6 +46,7 @@ bench: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks.peers
 	$(BIN)/python -m benchmarks.overheads
 	$(BIN)/python -m benchmarks.calls
+	$(BIN)/python -m benchmarks.steady_states
 
 test-slurm: $(VENV)/.has-test
 	sh tests/slurm/run.sh $(BIN)/python

@@ -4,11 +4,18 @@ import re
 from pathlib import Path
 
 from sweep.compute import variations
+from sweep.compute.long_run import functions as long_run
 from sweep.compute.trajectories import reductions
 from sweep.epidemic import functions
 from sweep.study.data import functions as data
 
-_TABLES = {"reductions": reductions, "variations": variations, "epidemic": functions, "data": data}
+_TABLES = {
+    "reductions": reductions,
+    "variations": variations,
+    "long_run": long_run,
+    "epidemic": functions,
+    "data": data,
+}
 _PLACE = re.compile(r"(<!-- functions: (\w+) -->\n\n)(?:\|.*\n)*")
 
 

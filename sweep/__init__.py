@@ -9,8 +9,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from sweep.analysis.analyze import analyze as analyze
     from sweep.analysis.bifurcation import bifurcation as bifurcation
-    from sweep.analysis.epidemic import analyze as analyze
     from sweep.analysis.morris import morris as morris
     from sweep.analysis.prcc import prcc as prcc
     from sweep.analysis.precision import precision as precision
@@ -52,7 +52,7 @@ _HOMES = {
     "summarize": "sweep.analysis.summaries",
     "probability": "sweep.analysis.summaries",
     "difference": "sweep.analysis.summaries",
-    "analyze": "sweep.analysis.epidemic",
+    "analyze": "sweep.analysis.analyze",
     "bifurcation": "sweep.analysis.bifurcation",
     "plot": "sweep.reporting.plots.plot",
     "report": "sweep.reporting.page.page",

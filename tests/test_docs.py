@@ -53,7 +53,7 @@ def test_every_status_is_documented():
         assert f"| {status:d} | `{status.name}` | {cause} | {remedy} |".lower() in text
 
 
-@pytest.mark.parametrize("name", ["outputs.md", "epidemics.md"])
+@pytest.mark.parametrize("name", ["outputs.md", "epidemics.md", "long-run.md"])
 def test_the_tables_of_functions_are_current(name):
     text = PAGES[name].read_text("utf-8")
     assert "<!-- functions:" in text

@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 
 import sweep
+from sweep.analysis.analyze import EquilibriumAnalysis
 from sweep.analysis.epidemic import Analysis
 from sweep.engine.survey import Survey
 from sweep.model.schema import ModelSection
@@ -21,7 +22,7 @@ from sweep.study.schema import StudySection
 def public_objects():
     """The names in `__all__`, the members of their classes, and those of the results' classes."""
     found = {name: getattr(sweep, name) for name in sweep.__all__}
-    for owner in [*filter(inspect.isclass, found.values()), Analysis, Survey]:
+    for owner in [*filter(inspect.isclass, found.values()), Analysis, EquilibriumAnalysis, Survey]:
         members = [name for name in vars(owner) if not name.startswith("_")]
         found |= {f"{owner.__name__}.{name}": getattr(owner, name) for name in members}
     return found

@@ -14,7 +14,8 @@ from sweep.files.notes import plain_warnings
 
 _COMMANDS = (
     *("new", "models", "diagram", "run", "status", "submit", "precision"),
-    *("analyze", "indices", "summarize", "plot", "trajectory", "report", "export"),
+    *("analyze", "bifurcation"),
+    *("indices", "summarize", "plot", "trajectory", "report", "export"),
 )
 
 

@@ -4,7 +4,7 @@ import os
 from pathlib import PurePath
 from typing import Any
 
-from sweep.analysis.epidemic.point import as_study
+from sweep.analysis.equilibria.point import as_study
 from sweep.model.loading import ModelHandle, catalog_names
 from sweep.study.loading import CheckedStudy, StudyHandle, load_study
 

@@ -19,6 +19,7 @@ from sweep.expr.terms import (
     is_reciprocal,
     signed_sum,
 )
+from sweep.model.counting import without_marks
 from sweep.model.flows import implied_rates
 from sweep.model.system import Flow, System
 
@@ -191,14 +192,15 @@ def _named(flows: Sequence[Flow], definitions: Mapping[str, Expr]) -> Iterator[F
     for position, flow in enumerate(flows):
         by_leaves.setdefault(_leaves(flow.rate), []).append(position)
     found: dict[int, str] = {}
-    for name, value in definitions.items():
+    values = dict(zip(definitions, without_marks(definitions.values()), strict=True))
+    for name, value in values.items():
         near = by_leaves.get(_leaves(value), [])
         agree = vanish_identically([value - flows[position].rate for position in near])
         if agree.count(True) == 1:
             found.setdefault(near[agree.index(True)], name)
     for position, flow in enumerate(flows):
         name = found.get(position, "")
-        yield replace(flow, name=name, rate=definitions[name]) if name else flow
+        yield replace(flow, name=name, rate=values[name]) if name else flow
 
 
 def _leaves(root: Expr) -> frozenset[str]:

@@ -25,7 +25,7 @@ VARYING = ("state", "time", "held")
 
 def running_scope(system: System, extra: Iterable[str] = ()) -> Scope:
     """Time, states, definitions, and parameters as events have left them."""
-    parameters = {name: parameter(name) for name in (*system.parameters, *extra)}
+    parameters = {name: parameter(name) for name in (*system.parameters, *extra) if name[0] != "#"}
     return Scope(
         {"t": TIME}
         | parameters

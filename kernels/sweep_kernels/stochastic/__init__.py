@@ -1,0 +1,1 @@
+"""Realisations of a jump process, one a lane: exactly, or in leaps."""

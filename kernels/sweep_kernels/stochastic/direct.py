@@ -1,0 +1,123 @@
+"""The next event of each lane, exactly.
+
+D. T. Gillespie, "Exact stochastic simulation of coupled chemical reactions", Journal of Physical
+Chemistry 81 (1977) 2340-2361, doi:10.1021/j100540a008.
+
+Rates that change between events are thinned: an event is drawn under a bound on the total rate, and
+kept with the share of that bound which the true rates have at its time. P. A. W. Lewis and G. S.
+Shedler, "Simulation of nonhomogeneous Poisson processes by thinning", Naval Research Logistics
+Quarterly 26 (1979) 403-413, doi:10.1002/nav.3800260304.
+
+A wait that passes a stop is dropped and drawn again from there, as waits have no memory.
+"""
+
+from math import inf, log, sqrt
+
+from sweep_kernels.lanes import (
+    Lanes,
+    any_lane,
+    bits,
+    bits_of,
+    everywhere,
+    fma,
+    from_bits,
+    larger,
+    smaller,
+    splat,
+    where,
+)
+from sweep_kernels.markers import primitive, routine
+from sweep_kernels.memory import Rows
+from sweep_kernels.stochastic.frame import (
+    STEPS_PER_ROUND,
+    JumpFrame,
+    rates,
+    running,
+    shape,
+    shortest_window,
+    window,
+)
+from sweep_kernels.stochastic.philox import philox, uniform
+from sweep_kernels.stochastic.programs import FIRST_FLOW, MODEL_STOP, UNTIL
+
+# A window is halved if it may waste more draws than this. Doubling it about quadruples the waste.
+_MOST_WASTE = 2.0
+_ROOM_TO_DOUBLE = _MOST_WASTE / 8
+# Hardly any wait passes a window in which this many events are expected.
+_ENOUGH_EVENTS = 16.0
+
+
+@routine
+def draw_for_round(w: JumpFrame) -> None:
+    for step in range(0, STEPS_PER_ROUND, 2):
+        _draw_for_two_steps(w.draws + 2 * step, w.steps + float(step), w.stream)
+
+
+@primitive
+def _draw_for_two_steps(out: Rows, counter: Lanes, stream: Lanes) -> None:
+    """An exponential wait and a uniform choice for each. Each has a word of its own, and borrows
+    its digits below 2^-32 from the other's, which halves the cost of the generator."""
+    a, b, c, d = philox(counter, stream)
+    out[0], out[1] = _minus_log(uniform(a, b)), uniform(b, a)
+    out[2], out[3] = _minus_log(uniform(c, d)), uniform(d, c)
+
+
+def _minus_log(u: Lanes) -> Lanes:
+    """To 12 digits, for a normal double: half the work of `elementary.log`, in the hottest loop."""
+    biased = (bits(u) + (bits_of(1.0) - bits_of(sqrt(0.5)))) >> 52
+    mantissa = from_bits(bits(u) - (biased << 52) + bits_of(1.0))
+    exponent = from_bits(biased + bits_of(2.0**52)) - (2.0**52 + 1023)
+    s = (1.0 - mantissa) / (1.0 + mantissa)
+    square, series = s * s, splat(2 / 13)
+    for n in range(11, 0, -2):
+        series = fma(series, square, 2 / n)
+    return fma(exponent, -log(2), s * series)
+
+
+@routine
+def next_event(w: JumpFrame, step: int) -> None:
+    """Set `t_new`, and each flow's variable to 1 where it has its event then, or else to 0."""
+    wait, choice = w.draws[2 * step], w.draws[2 * step + 1]
+    if shape.has_window:
+        bound = _bound_on_window(w)
+        limit = smaller(w.y[UNTIL], w.batch.end)
+        w.t_new = smaller(w.t + wait / bound, limit)
+        find_rates(w, w.t_new)
+    else:
+        bound = find_rates(w, w.t)
+        limit = smaller(w.y[MODEL_STOP], w.batch.end)
+        w.t_new = smaller(w.t + wait / bound, limit)
+    level, so_far, chosen = where(w.t_new < limit, choice * bound, inf), splat(-0.0), splat(0.0)
+    for k in range(shape.flows):
+        so_far += w.y[FIRST_FLOW + k]
+        by_now = where(level < so_far, 1.0, 0.0)
+        w.y[FIRST_FLOW + k], chosen = by_now - chosen, by_now
+
+
+@routine
+def find_rates(w: JumpFrame, time: Lanes) -> Lanes:
+    """Put each flow's rate in its variable, with 0 for a negative one, and return their sum."""
+    rates(time, w.y, w.slots, w.batch.shared, w.out)
+    total = splat(0.0)
+    for k in range(shape.flows):
+        w.lowest_rate = smaller(w.out[k], w.lowest_rate)
+        w.y[FIRST_FLOW + k] = larger(0.0, w.out[k])
+        total += w.y[FIRST_FLOW + k]
+    w.highest_rate = larger(total, w.highest_rate) + 0.0 * total
+    return total
+
+
+@routine
+def _bound_on_window(w: JumpFrame) -> Lanes:
+    """Choose UNTIL. The end of the run has no say, so a longer run begins as a shorter one does."""
+    shortest = shortest_window(w.t)
+    width, is_too_wide = larger(w.width, shortest), everywhere(True)
+    while any_lane(is_too_wide):
+        w.y[UNTIL] = smaller(w.t + width, w.y[MODEL_STOP])
+        window(w.t, w.y, w.slots, w.batch.shared, w.out)
+        is_too_wide = running(w) & ~(w.out[1] <= _MOST_WASTE) & (width > shortest)
+        width = where(is_too_wide, 0.5 * smaller(width, w.y[UNTIL] - w.t), width)
+    bound, waste = w.out[0], w.out[1]
+    may_grow = (waste < _ROOM_TO_DOUBLE) & (bound * width < _ENOUGH_EVENTS)
+    w.width = where(may_grow & (w.t + width < w.y[MODEL_STOP]), 2.0 * width, width)
+    return bound

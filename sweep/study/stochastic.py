@@ -1,0 +1,89 @@
+"""What a study with a stochastic method needs, and what it cannot have."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from sweep.compute.nodes import Inner, Phase, integrates, is_computed, type_of
+from sweep.compute.problem import STOCHASTIC_METHODS, Problem
+from sweep.compute.trajectories.reduction import Reduction
+from sweep.compute.trajectories.stochastic.process import Process
+from sweep.errors import StudyError
+from sweep.expr.graph import walk
+from sweep.files.source import Where
+from sweep.model.build import Draft
+from sweep.model.counting import with_marked_flows
+from sweep.study.outputs import Output
+from sweep.study.schema import StudySection
+
+
+def ready_for_chance(
+    problem: Problem, draft: Draft, section: StudySection, where: Where
+) -> Problem:
+    """The problem with outputs that can count events. A deterministic one is left as it is."""
+    _check_leaps(problem, where / "solver")
+    if not problem.solver.is_stochastic:
+        return problem
+    if section.data:
+        raise (where / "data").error(
+            f'[data] is not available under method = "{problem.solver.method}"',
+            "One realisation does not give the likelihood of the data. Fit with a method for ODEs, "
+            "and simulate from the posterior's draws in another study.",
+        )
+    if section.equilibrate is not None:
+        raise (where / "equilibrate").error(
+            f'[equilibrate] is not available under method = "{problem.solver.method}"',
+            "A realisation settles on no state. Start the run earlier, and let it burn in.",
+        )
+    if section.sample is None:
+        raise (where / "solver" / "method").error(
+            f'method = "{problem.solver.method}" runs one realisation for each row of [sample]',
+            "Add [sample] with the number of realisations, such as: n = 1000",
+        )
+    process = Process(problem)
+    process.check_start()
+    system = with_marked_flows(problem.system, process.flows, draft)
+    return replace(problem, system=system)
+
+
+def check_repeatable(keys: Mapping[str, Any]) -> None:
+    """Refuse to make a function of the parameters from a study whose values are random."""
+    if (method := keys.get("solver", {}).get("method")) in STOCHASTIC_METHODS:
+        raise StudyError(
+            f'under method = "{method}", the outputs are no function of the parameters alone\n'
+            "Use a method for ODEs here, and `sweep run` with [sample] for realisations."
+        )
+
+
+def _check_leaps(problem: Problem, where: Where) -> None:
+    solver, times = problem.solver, problem.times
+    if solver.method != "tau_leap":
+        if solver.dt is not None:
+            fix = "The other methods choose their own steps."
+            raise (where / "dt").error("'dt' is for method = \"tau_leap\"", fix)
+    elif solver.dt is None:
+        fix = "Add one well below the shortest mean stay in a state, such as: dt = 0.25"
+        raise (where / "method").error("tau_leap needs the length of a leap", fix)
+    elif times and (leaps := (times.end - times.start) / solver.dt) > solver.max_steps:
+        raise (where / "dt").error(
+            f"the run has {leaps:.3g} leaps, and max_steps is {solver.max_steps:,}",
+            "Raise one of dt and max_steps.",
+        )
+
+
+def check_realisable(outputs: Iterable[Output], problem: Problem, where: Where) -> None:
+    """Refuse what needs a trajectory that varies smoothly with the parameters, or settles."""
+    for output in outputs if problem.solver.is_stochastic else ():
+        for part in filter(is_computed, walk(output.expressions)):
+            kind = type_of(part)
+            is_inner = isinstance(part.value, Inner) and integrates(part.value.expression)
+            is_long_run = part.op == "steady" or (
+                kind.phase is Phase.TRAJECTORIES and not isinstance(kind, Reduction)
+            )
+            if is_inner or is_long_run:
+                what = (kind.called or f"{part.op}()").rstrip(",")
+                raise (where / output.name).error(
+                    f'{what} is not available under method = "{problem.solver.method}"',
+                    "A realisation changes in jumps. Compare [scenarios] or points of a [grid], "
+                    "which share their random numbers, or use a method for ODEs.",
+                )

@@ -2,7 +2,7 @@
 
 from enum import IntEnum
 
-METHODS = ("none", "rk45", "dop853", "stiff", "taylor", "tsit5")
+METHODS = ("none", "rk45", "dop853", "stiff", "taylor", "tsit5", "gillespie", "tau_leap")
 
 
 class Status(IntEnum):
@@ -20,6 +20,8 @@ class Status(IntEnum):
     NOT_CONVERGED = 11
     UNDEFINED = 12
     NO_STEADY_STATE = 13
+    NOT_WHOLE = 14
+    NEGATIVE_RATE = 15
 
 
 # The cause of each failure, and its remedy.
@@ -38,14 +40,15 @@ ADVICE = {
     ),
     Status.STEP_LIMIT: (
         "the run needed more than `max_steps` steps",
-        'raise `max_steps`, loosen `rtol` or `atol`, or use method = "auto" or "stiff"',
+        'raise `max_steps`, loosen `rtol` or `atol`, or use method = "auto" or "stiff"; '
+        'in place of "gillespie", use "tau_leap"',
     ),
     Status.STEP_TOO_SMALL: (
         "the step shrank to the round-off of time",
         "look for a singularity in the equations, or loosen `rtol` or `atol`",
     ),
     Status.NEGATIVE: (
-        "a `nonnegative` state went below zero by more than the tolerance",
+        "a count, or a `nonnegative` state, went below zero by more than the tolerance",
         "make each outflow vanish with its state, or take the state out of `nonnegative`",
     ),
     Status.CHATTERING: (
@@ -71,5 +74,13 @@ ADVICE = {
     Status.NO_STEADY_STATE: (
         "under [equilibrate] the model settles on no steady state, so the run has no start",
         "map `steady(x)` under those values to see where it does",
+    ),
+    Status.NOT_WHOLE: (
+        "in a stochastic run, an initial value or an event gave a count that is no whole number",
+        "round it, as in floor(x + 0.5)",
+    ),
+    Status.NEGATIVE_RATE: (
+        "in a stochastic run, the rate of a flow was negative",
+        "write each direction as a flow of its own, or keep the rate at 0 with max(rate, 0)",
     ),
 }

@@ -87,6 +87,8 @@ class WorkPrecision:
         self._study = study
         self._names = [output.name for output in study.outputs for _ in output.expressions]
         self._parts = study.expressions
+        if study.problem.solver.is_stochastic:
+            raise StudyError("a stochastic method has no tolerance to weigh against its time")
         if not integrates(*self._parts):
             raise StudyError("no output of this study needs a trajectory, so no tolerance matters")
         self.points = min(_POINTS, study.space.points)

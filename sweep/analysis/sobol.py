@@ -38,7 +38,9 @@ def sobol_indices(
         `S1` (the parameter alone) and `ST` (with all its interactions) on `parameter` and the
         output's other dimensions; `S2`, also on `parameter_2`, if the design has `second_order`;
         each with its `_low` and `_high`; and `n`, the groups used. NaN where nothing varies,
-        and, with a warning, where the output is only the solver's noise.
+        and, with a warning, where the output is only the solver's noise. Under a stochastic
+        method the last parameter is "chance", whose `ST` is the share of the variance that would
+        remain if every parameter were known.
 
     References:
         Sobol', I. M. (2001). Global sensitivity indices for nonlinear mathematical models and
@@ -76,7 +78,7 @@ def sobol_indices(
         found |= {"ST_low": np.maximum(found["ST_low"], 0), "n": sums["n"].sum(axis=0)}
         return blanked(found, reader.noise.spoils_moments)
 
-    labels = dict.fromkeys(("parameter", "parameter_2"), design.names)
+    labels = dict.fromkeys(("parameter", "parameter_2"), design.factors)
     return gather(quantity, labels, confidence, (streamed_tiles, tile_statistics))
 
 

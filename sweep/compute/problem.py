@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from graphlib import TopologicalSorter
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from sweep.expr.graph import Expr, names, parameter, substitute
 from sweep.files.validation import Finite, Section
@@ -16,6 +16,11 @@ from sweep.model.system import System
 Positive = Annotated[Finite, Field(gt=0)]
 # The column of scenario numbers. No parameter of a user's can have this name.
 SCENARIO = "#scenario"
+# The column that picks each realisation's random numbers. No expression reads it.
+STREAM = "#stream"
+STOCHASTIC_METHODS = ("gillespie", "tau_leap")
+# Their default `max_steps`. A step is one event, and this many take about a third of a second.
+_MOST_EVENTS = 10_000_000
 
 
 class Solver(Section):
@@ -24,12 +29,25 @@ class Solver(Section):
     `atol` None scales with each point's initial state; `record` adds method and steps to the cube.
     """
 
-    method: Literal["auto", "rk45", "tsit5", "dop853", "taylor", "stiff"] = "auto"
+    method: Literal[
+        "auto", "rk45", "tsit5", "dop853", "taylor", "stiff", "gillespie", "tau_leap"
+    ] = "auto"
     rtol: Annotated[Finite, Field(ge=1e-14, le=0.1)] = 1e-6
     atol: Annotated[Finite, Field(ge=0)] | None = None
     max_steps: Annotated[int, Field(ge=1, le=10**12)] = 100_000
     max_step: Positive | None = None
+    dt: Positive | None = None
     record: bool = False
+
+    @property
+    def is_stochastic(self) -> bool:
+        return self.method in STOCHASTIC_METHODS
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_own_step_limit(cls, keys: Any) -> Any:
+        is_stochastic = isinstance(keys, dict) and keys.get("method") in STOCHASTIC_METHODS
+        return {"max_steps": _MOST_EVENTS, **keys} if is_stochastic else keys
 
 
 @dataclass(frozen=True)

@@ -204,6 +204,13 @@ def _derivative(derivatives: Derivatives, part: Expr) -> Expr:
 
 _STAGE = partial(Grouped, _Threshold, lambda part: part)
 _ANYWHERE, _WITHIN_LIMITS = (
-    NodeType(op=op, stage=_STAGE, phase=Phase.SEARCHES, derivative=_derivative, is_costly=True)
+    NodeType(
+        op=op,
+        stage=_STAGE,
+        phase=Phase.SEARCHES,
+        derivative=_derivative,
+        called="threshold()",
+        is_costly=True,
+    )
     for op in ("threshold", "threshold_within")
 )

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.compute.problem import SCENARIO
+from sweep.compute.problem import SCENARIO, STREAM
 from sweep.engine import recent
 from sweep.engine.failures import Tally, tally
 from sweep.engine.results.bands import BandMaker
@@ -205,6 +205,7 @@ class Computation:
     def _places(self, chunk: Chunk) -> Arrays:
         """The swept values and the scenario's label at each of the chunk's points."""
         places: Arrays = self._columns(chunk)
+        places.pop(STREAM, None)
         if SCENARIO in places:
             labels = self.contents.labels["scenario"].values
             places["scenario"] = labels[places.pop(SCENARIO).astype(int)]

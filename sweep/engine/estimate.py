@@ -5,6 +5,7 @@ from functools import partial
 
 from sweep.engine import units
 from sweep.engine.computation import Computation
+from sweep.engine.realisations import event_rows
 from sweep.engine.results.chunks import Chunk, Chunking
 from sweep.engine.results.destination import ChunkBuffer
 from sweep.engine.runner import Runner
@@ -39,6 +40,7 @@ def estimate(runner: Runner, workers: int | None, shards: int) -> str:
         "time": f"about {units.duration(left * seconds / tried / busy)}"
         f"{' a shard' * (shards > 1)}, from {units.counted(tried, 'point')} run here at "
         f"{units.rate(tried / seconds)} on one core, without writing",
+        **interruptibly(trial, partial(event_rows, trial)),
     }
     if copier:
         rows["reuse"] = f"up to {units.counted(shared, 'point')} from {copier.earlier.name}"

@@ -40,7 +40,7 @@ class Study(StudyHandle):
             starts from that steady state. Its key `then` holds states to set afterwards.
         time: `end`, and perhaps `start`; `step` or `at` for the times at which series are saved;
             `origin` for the date of time 0.
-        solver: Any of `method`, `rtol`, `atol`, `max_steps`, `max_step` and `record`.
+        solver: Any of `method`, `rtol`, `atol`, `max_steps`, `max_step`, `dt` and `record`.
         data: Data sets by name, each with `predicted`, `noise`, and a `file` or the lists `time`
             and `value`. Without `outputs`, the one output is then "log_likelihood()".
         fit: Its key `parameters` has a prior for each parameter to be fitted to the data.

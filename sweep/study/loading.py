@@ -39,6 +39,7 @@ from sweep.study.overrides import apply_overrides, check_use, keys_set, without_
 from sweep.study.petab import PETAB_SUFFIXES, read_petab
 from sweep.study.schema import StudySection, TimeSection
 from sweep.study.space import Design, Space
+from sweep.study.stochastic import check_realisable, check_repeatable, ready_for_chance
 from sweep.study.times import build_times
 
 if TYPE_CHECKING:
@@ -83,6 +84,10 @@ class CheckedStudy:
             exclude_defaults=True, exclude={"model", "infected", "sample"}
         )
         sample = {"sample": self.space.design.keys()} if self.space.design else {}
+        if self.problem.solver.is_stochastic:
+            # Its default differs from the schema's, so the step limit is always written out.
+            keys["solver"]["max_steps"] = self.problem.solver.max_steps
+            return {"model": self.model.keys(), **keys, **sample}
         # Stores of imported models were written, and are compared, without their reactions.
         model = {key: value for key, value in self.model.keys().items() if key != "sbml"}
         return {"model": model, **keys, **sample}
@@ -116,6 +121,7 @@ def with_columns(
 
     Unless they are kept, scenarios are no dimension, and only serve the data that is tied to them.
     """
+    check_repeatable(stored)
     keys = {k: v for k, v in stored.items() if k != "sample"}
     keys["parameters"] = {k: v for k, v in keys.get("parameters", {}).items() if k not in names}
     keys["grid"] = {name: [0.0] for name in names}
@@ -151,10 +157,12 @@ def _assembled(
     if section.scenarios and not sweeps_scenarios:
         system = replace(system, parameters={**system.parameters, SCENARIO: number(-1)})
     problem = Problem(system, space.swept, times, section.solver)
+    problem = ready_for_chance(problem, model.draft, section, where)
     section, problem = with_equilibration(section, problem, where)
     data, observations = _data(rows, problem, section)
     taken = _cube_names(problem, places)
     outputs = build_outputs(section.outputs, problem, taken, where / "outputs", data)
+    check_realisable(outputs, problem, where / "outputs")
     outputs = tuple(noting_guesses(output, guessed, system) for output in outputs)
     fitted = tuple(with_nominal_value(x, problem, places[x.name]) for x in fitted)
     study = CheckedStudy(section, model, space, problem, outputs, where, (), observations, fitted)
@@ -351,7 +359,7 @@ def _design(section: StudySection, where: Where) -> Design | None:
 
     has_headings = "file" in section.sample or "table" in section.sample
     known = _parameter_names(section, where) if has_headings else ()
-    return build_design(section.sample, where / "sample", known)
+    return build_design(section.sample, where / "sample", known, section.solver.is_stochastic)
 
 
 def _parameter_names(section: StudySection, where: Where) -> list[str]:

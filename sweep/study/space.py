@@ -60,7 +60,7 @@ class Space:
     def joined_columns(self, blocks: Iterable[Block]) -> ColumnTable:
         """The swept values of several blocks, one after the other."""
         parts = [self.columns(block) for block in blocks]
-        return {name: np.concatenate([part[name] for part in parts]) for name in self.swept}
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
     def columns(self, block: Block) -> ColumnTable:
         """The swept values of a block (one slice a dimension), flattened in C order."""

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from sweep.analysis.epidemic.document import Chapter, Part, TextTable, figure
 from sweep.analysis.epidemic.findings import Findings
+from sweep.analysis.epidemic.flow_table import flow_parts
 from sweep.analysis.equilibria.point import ModelPoint
 from sweep.analysis.equilibria.stability import Equilibrium
 from sweep.errors import listing
@@ -25,6 +26,7 @@ def sections(found: Findings) -> list[Chapter]:
         "Elasticities and thresholds of R0": _controls,
         "Bifurcation at R0 = 1": _bifurcation,
         "Global stability": _global,
+        "Flows": flow_parts,
     }
     return [Chapter(title, list(write(found))) for title, write in written.items()]
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from sweep.analysis.epidemic.document import ShownFormula
 from sweep.analysis.epidemic.findings import Findings
+from sweep.analysis.epidemic.flow_table import flow_summary
 from sweep.analysis.equilibria.stability import Equilibrium
 from sweep.expr.graph import Expr
 from sweep.expr.notation import names_of
@@ -40,6 +41,7 @@ def summary(found: Findings) -> dict[str, Any]:
         },
         "bifurcation": turn and vars(turn) | {"direction": turn.name, "bistable": found.bistable},
         "castillo_chavez": {"H1": conditions.h1, "H2": conditions.h2},
+        "flows": flow_summary(point.problem.system),
         "warnings": found.warnings,
     }
 

@@ -163,6 +163,8 @@ def _levels_of(study_text: str) -> dict[str, NoiseLevel]:
     except StudyError:
         return {}
     problem = study.problem
+    if problem.solver.is_stochastic:
+        return {}
     if problem.solver.atol == 0 or problem.times is None or not integrates(*study.expressions):
         return {}
     noise, found = NoiseSizes(study.problem, study.expressions), {}

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from sweep.analysis.samples import tiles
+from sweep.compute.problem import STOCHASTIC_METHODS
 from sweep.errors import StudyError
 from sweep.files.source import Where
 from sweep.study.sampling import build_design
@@ -23,13 +24,14 @@ _INSTEAD = {
 def design_of(cube: xr.Dataset) -> Sample:
     """The design, built again from the study in the cube's attributes."""
     try:
-        keys = json.loads(cube.attrs["study"])["sample"]
+        study = json.loads(cube.attrs["study"])
+        keys, method = study["sample"], study.get("solver", {}).get("method")
     except (KeyError, TypeError, ValueError):
         raise StudyError(
             "the cube does not say how it was sampled: its attribute `study` holds no [sample]\n"
             "Use the Dataset from sweep.run or sweep.open_cube, and keep its attributes."
         ) from None
-    return build_design(keys, Where() / "sample")
+    return build_design(keys, Where() / "sample", is_stochastic=method in STOCHASTIC_METHODS)
 
 
 def wrong_design(design: Sample, purpose: str, needed: str) -> StudyError:

@@ -88,7 +88,9 @@ def known_value(use: Call, x: Expr) -> float | None:
 
 def _condition(use: Call, argument: Syntax) -> Expr:
     condition = use.running(argument)
-    check_condition(condition, use.problem.system.rates, use.binder.formula)
+    # A count changes in steps, so I == 0 holds for longer than an instant.
+    flowing = {} if use.problem.solver.is_stochastic else use.problem.system.rates
+    check_condition(condition, flowing, use.binder.formula)
     return condition
 
 

@@ -36,6 +36,7 @@ from sweep.compute.trajectories.reduction import Reduction, reduction_of
 from sweep.compute.trajectories.regular import regularised
 from sweep.compute.trajectories.sliding import surfaces_of
 from sweep.compute.trajectories.stage import TrajectoryStage
+from sweep.compute.trajectories.stochastic.stage import RealisationStage
 from sweep.compute.trajectories.tangents import Primal, Tangent, with_tangents
 from sweep.errors import StudyError
 from sweep.expr.calculus import is_differentiable
@@ -83,6 +84,8 @@ def sensitivity(derivatives: Derivatives, output: Expr, is_elasticity: bool = Fa
 
 def trajectory_stage(problem: Problem, nodes: Sequence[Expr]) -> Stage:
     """The stage of all reductions and their derivatives."""
+    if problem.solver.is_stochastic:
+        return RealisationStage(problem, nodes)
     if problem.may_slide:
         problem, nodes = regularised(replace(problem, may_slide=False), nodes)
         if surfaces_of(problem):

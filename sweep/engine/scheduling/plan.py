@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from sweep.compute.nodes import is_computed, type_of
+from sweep.compute.stage import Results
 from sweep.engine.computation import Computation
 from sweep.engine.results.chunks import Chunk, Chunking
 from sweep.engine.results.contents import Contents
@@ -62,13 +63,19 @@ def _fitting_size(computation: Computation) -> int:
     return max(LANES, math.ceil(size))
 
 
+def trial_results(computation: Computation) -> Results:
+    """Those of a few points from all over the study."""
+    points = scattered_chunks(Chunking.of_at_most(1, computation.contents.sizes), LANES)
+    space = computation.contents.study.space
+    columns = space.joined_columns(tuple(point.block.values()) for point in points)
+    return computation.evaluate(columns, len(points))
+
+
 def _rough_nanoseconds(computation: Computation) -> float:
     """The cost of a point within a factor of a few, from the steps that some points take."""
     study = computation.contents.study
     system = study.problem.system
-    points = scattered_chunks(Chunking.of_at_most(1, computation.contents.sizes), LANES)
-    columns = study.space.joined_columns(tuple(point.block.values()) for point in points)
-    trial = computation.evaluate(columns, len(points))
+    trial = trial_results(computation)
     states, operations = len(system.states), len(list(walk(system.rates.values())))
     per_step = 0.2 * (operations + 6 * states) + (trial.method == _STIFF) * states**3 / 50
     stepping = float(np.mean(trial.steps * per_step))

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
+from sweep.compute.problem import STREAM
 from sweep.errors import StudyError
 from sweep.files.source import Where
 from sweep.files.tables import TableFile
@@ -59,13 +60,16 @@ class SampleSection(TableFile):
     columns: Annotated[dict[str, str], BeforeValidator(_as_headings)] = Field(default={})
 
 
-def build_design(keys: Mapping[str, Any], where: Where, known: Collection[str] = ()) -> Sample:
+def build_design(
+    keys: Mapping[str, Any], where: Where, known: Collection[str] = (), is_stochastic: bool = False
+) -> Sample:
     """The design for these keys. A file's headings are matched to the parameter names `known`."""
     section = validate(SampleSection, keys, where)
-    _check_keys(section, where)
+    _check_keys(section, where, is_stochastic)
     table = _table(section, known, where)
-    if not section.parameters:
-        return Sample(table, None, {})
+    noise = Stream(section.seed) / STREAM if is_stochastic else None
+    if table and not section.parameters:
+        return Sample(table, None, {"seed": section.seed} if noise else {}, noise)
     n = len(next(iter(table.values()))) if table else section.n
     if n is None:
         raise where.error("the key 'n' is missing", "Add the number of draws, such as: n = 1024")
@@ -75,14 +79,17 @@ def build_design(keys: Mapping[str, Any], where: Where, known: Collection[str] =
         if name in table:
             raise place.error(f"'{name}' has both a distribution and a column of draws")
         written[name], distributions[name] = _distribution(name, given, place)
+    if noise and section.method == "saltelli":
+        # Chance is one more factor, so that it gets indices of its own.
+        distributions[STREAM], noise = read_distribution("uniform(0, 1)", STREAM, where), None
     method = _method(section, distributions, n, where)
     options = {"correlations", "second_order", "levels"}
     settings = {"method": section.method, "n": n, "seed": section.seed, "parameters": written}
     settings |= section.model_dump(include=options, exclude_defaults=True)
-    return Sample(table, method, settings)
+    return Sample(table, method, settings, noise)
 
 
-def _check_keys(section: SampleSection, where: Where) -> None:
+def _check_keys(section: SampleSection, where: Where, is_stochastic: bool) -> None:
     for key, takers in _TAKEN_BY.items():
         value, default = getattr(section, key), SampleSection.model_fields[key].default
         is_set = value is not None if default is None else value != default
@@ -92,7 +99,7 @@ def _check_keys(section: SampleSection, where: Where) -> None:
                 f"the method {section.method} does not take '{key}'", f"It needs method = {names}."
             )
     has_table = section.file is not None or section.table is not None
-    if not has_table and not section.parameters:
+    if not (has_table or section.parameters or (is_stochastic and section.method == "random")):
         raise where.error(
             "nothing is sampled",
             'Add [sample.parameters], such as beta = "uniform(0.1, 0.5)", or file = "draws.csv".',

@@ -5,7 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from sweep.compute.problem import STREAM
+from sweep.expr.writing import Names
 from sweep.study.sampling.methods import SamplingMethod
+from sweep.study.sampling.streams import Stream, to_uniform
 from sweep.study.space import ColumnTable
 
 # Groups drawn at a time: few enough to stay in the CPU's cache through NumPy's many passes.
@@ -16,16 +19,25 @@ _BATCH = 1 << 16
 class Sample:
     """The `space.Design` of a study: columns from a `table`, drawn by a `method`, or both.
 
-    `settings` holds the keys of [sample] from which the method can be built again.
+    `settings` holds the keys of [sample] from which the method can be built again. In a stochastic
+    study the columns include STREAM, which comes from `noise` unless the method draws it.
     """
 
     table: ColumnTable
     method: SamplingMethod | None
     settings: dict[str, Any]
+    noise: Stream | None = None
 
     @property
     def names(self) -> tuple[str, ...]:
-        return (*self.table, *(self.method.distributions if self.method else ()))
+        drawn = self.method.distributions if self.method else ()
+        return (*self.table, *(name for name in drawn if name != STREAM))
+
+    @property
+    def factors(self) -> tuple[str, ...]:
+        """The names, and then "chance" if the method varies the random numbers as it does them."""
+        has_chance = self.method is not None and STREAM in self.method.distributions
+        return self.names + (Names(self.names).fresh("chance"),) * has_chance
 
     @property
     def size(self) -> int:
@@ -35,6 +47,11 @@ class Sample:
 
     def columns(self, start: int, stop: int) -> ColumnTable:
         listed = {name: values[start:stop] for name, values in self.table.items()}
+        if self.noise:
+            # The rows of a Morris path share their random numbers, so that only one thing changes.
+            group = self.method.group if self.method else 1
+            streams = to_uniform(self.noise.words(start // group, -(-stop // group)))
+            listed[STREAM] = streams.repeat(group)[start % group :][: stop - start]
         return listed | (_drawn(self.method, int(start), int(stop)) if self.method else {})
 
     def keys(self) -> dict[str, Any]:

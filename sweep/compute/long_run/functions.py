@@ -6,10 +6,10 @@ from sweep.compute.long_run.clock import repeats_in_time
 from sweep.compute.long_run.lyapunov import LYAPUNOV
 from sweep.compute.long_run.period import PERIOD
 from sweep.compute.long_run.steady import steady, steady_eigenvalue
-from sweep.compute.nodes import NodeType, is_computed
+from sweep.compute.nodes import NodeType, computed_in, is_computed
 from sweep.compute.trajectories.arguments import bind_time, known_value, times_of
 from sweep.compute.trajectories.cumulative import TOTALS
-from sweep.expr.graph import Expr, walk
+from sweep.expr.graph import ONE, Expr, substitute, walk
 from sweep.expr.syntax import Syntax
 from sweep_kernels.status import Status
 
@@ -24,7 +24,7 @@ def _of_the_moment(use: Call, argument: Syntax) -> Expr:
 
 def _steady(use: Call, argument: Syntax) -> Expr:
     x = _of_the_moment(use, argument)
-    if repeats_in_time([x]):
+    if repeats_in_time(substitute([x], dict.fromkeys(computed_in([x]), ONE))):
         fix = "Give it an expression of states and parameters."
         raise use.error(
             "a value that never stops changing with time inside steady()", fix, argument

@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 from sweep.compute.problem import Problem
-from sweep.expr.graph import Expr, held, node, parameter, substitute, transform
+from sweep.expr.graph import Expr, held, node, parameter, substitute, transform, walk
 from sweep.model.scopes import VARYING
 from sweep.model.system import Event, System
 
-# Wraps a state, the time or a held parameter, which would otherwise pass for those of the run.
+# Wraps what changes with time, such as a state, which would otherwise pass for that of the run.
 _HIDDEN = "hidden"
 
 
@@ -27,10 +27,9 @@ def packed(system: System) -> Expr:
         (tuple(x.assignments), bool(x.priority), x.at_start, x.persistent, x.values_at_trigger)
         for x in system.events
     )
-    parts = transform(
-        [*map(parameter, system.held), *system.dynamics()],
-        lambda part: node(_HIDDEN, value=part) if part.op in VARYING else part,
-    )
+    roots = [*map(parameter, system.held), *system.dynamics()]
+    varying = (part for part in walk(roots) if part.op in (*VARYING, "input"))
+    parts = substitute(roots, {part: node(_HIDDEN, value=part) for part in varying})
     outline = _Outline(system.states, system.held, system.nonnegative, events)
     return node("model", *parts, value=outline)
 

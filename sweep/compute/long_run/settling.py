@@ -27,7 +27,7 @@ from sweep_kernels.status import Status
 
 _SWITCHES = ops_of(Family.COMPARISON, Family.STAIRCASE, Family.PIECEWISE)
 # The first run lasts this many times the fastest time scale at the start.
-_FIRST_SPAN = 30
+_FIRST_SPAN = 200
 # The least and the most that one run outlasts the one before; and the usual factors, after a run
 # whose steps grew with its span and after one whose steps hardly did.
 _LEAST_GROWTH, _MOST_GROWTH, _BUSY_GROWTH, _IDLE_GROWTH = 2, 256, 4, 64
@@ -40,9 +40,9 @@ _SIMILAR = 0.5
 _SPARE_FOLDS = 1.5
 # A still run is confirmed until the round-off of its rates adds up to this share of rtol.
 _DRIFT, _EPSILON = 0.1, np.finfo(float).eps
-# Ranges repeat if they agree to this share in two comparisons, the last of at least so many steps.
+# Ranges repeat if they agree to this share, after a run of at least so many steps.
 _REPEATED, _FEWEST_STEPS = 1e-3, 300
-# Those of chaos only agree to this share, and that counts after so many steps.
+# They must agree to this share twice in a row. Chaos does no better, and needs so many steps.
 _ROUGHLY_REPEATED, _MANY_STEPS = 0.2, 20_000
 # An oscillation is not taken to last before a stable equilibrium has had this many e-folds to pull.
 _PATIENT_FOLDS = 10
@@ -178,13 +178,14 @@ class Settling:
 
         mismatch = self._mismatch(run, history.run) if history else np.full(count, np.inf)
         worst = np.maximum(mismatch, history.mismatch) if history else mismatch
-        repeats = (worst < _REPEATED) & (run.steps >= _FEWEST_STEPS)
+        is_sustained = worst < _ROUGHLY_REPEATED
+        repeats = is_sustained & (mismatch < _REPEATED) & (run.steps >= _FEWEST_STEPS)
         repeats &= ~(attraction.pull * run.span < _PATIENT_FOLDS)
         # Chaos beside a stable equilibrium may be a transient of any length.
         is_long = run.steps >= min(_MANY_STEPS, self._max_steps / _BUSY_GROWTH)
-        repeats |= (worst < _ROUGHLY_REPEATED) & is_long & np.isnan(attraction.pull)
+        repeats |= is_sustained & is_long & np.isnan(attraction.pull)
 
-        span = run.span * self._growth(run, attraction, history)
+        span = run.span * self._growth(run, attraction, history, mismatch)
         if is_still.any() and not self._is_forced:
             span = np.where(is_still, self._confirming_span(columns, run, found.eigenvalue), span)
         is_open = (run.status == OK) & ~has_settled & ~has_arrived & ~repeats
@@ -249,11 +250,15 @@ class Settling:
         change = np.where(run.is_still, -np.inf, change)[self._core].max(axis=0)
         return np.where(change >= 0, change, np.inf)
 
-    def _growth(self, run: LongRun, attraction: _Attraction, history: _History | None) -> Array:
+    def _growth(
+        self, run: LongRun, attraction: _Attraction, history: _History | None, mismatch: Array
+    ) -> Array:
         """By how much the next run should outlast this one."""
         usual = np.full(len(run.span), float(_BUSY_GROWTH))
         if history:
             usual[run.steps < np.sqrt(_LEAST_GROWTH) * history.run.steps] = _IDLE_GROWTH
+        # A likely cycle is looked at again soon, since every turn of it costs steps.
+        usual[mismatch < _ROUGHLY_REPEATED] = _LEAST_GROWTH
         folds = np.log(np.fmax(attraction.distance, 1)) + _SPARE_FOLDS
         needed = 1 + folds / (attraction.pull * run.span)
         # Many e-folds have gone by without the run arriving, so it is bound elsewhere.

@@ -14,7 +14,7 @@ from sweep.compute.long_run.packing import packed, unpacked
 from sweep.compute.long_run.parts import EIGENVALUE, IS_BALANCED, IS_ISOLATED, SETTLING_SPAN, Part
 from sweep.compute.long_run.settling import Settling
 from sweep.compute.nested import Grouped
-from sweep.compute.nodes import Derivatives, NodeType, Phase, is_computed
+from sweep.compute.nodes import Derivatives, NodeType, Phase, computed_in
 from sweep.compute.problem import Problem
 from sweep.compute.stage import Bytes, Columns, Results
 from sweep.expr.graph import (
@@ -34,23 +34,26 @@ from sweep.expr.graph import (
 )
 from sweep.expr.idioms import is_finite, only_if
 from sweep.expr.operations import COMPARISONS
-from sweep.model.system import System
 from sweep_kernels.status import Status
 
 
 def steady(problem: Problem, x: Expr) -> Expr:
     """x at the equilibrium that the run settles on; NaN if it settles on none."""
-    model = _model_of(problem)
-    [value] = in_the_end([x])
-    value = _at_rest(problem.system, model, value)
-    if value.op == _SETTLED.op:
+    # The states and times inside a node such as peak(I) are those of its own run.
+    inner = {node("inner", value=k): part for k, part in enumerate(computed_in([x]))}
+    [x] = substitute([x], {part: mark for mark, part in inner.items()})
+    model, system = _model_of(problem), problem.system
+    leaves = [*map(state, system.states), *map(held, system.held)]
+    values = {leaf: _SETTLED(model, value=(leaf.op, leaf.value)) for leaf in leaves}
+    [value] = substitute(in_the_end([x]), values | inner)
+    if x in values:
         return value
     # The comparisons in x would swallow a NaN.
     for name in names([x], "state"):
-        value = only_if(is_finite(_SETTLED(model, value=("state", name))), value)
+        value = only_if(is_finite(values[state(name)]), value)
     value = only_if(_has_settled(model), value)
     switches = [part for part in walk([x]) if part.op in COMPARISONS and names([part], "state")]
-    if set(switches).isdisjoint(walk(problem.system.rates.values())):
+    if set(switches).isdisjoint(walk(system.rates.values())):
         return value
     # Where the run slides along a switch, no state tells the value of a switched term.
     return _unless_sliding(model, value)
@@ -90,13 +93,6 @@ def _model_of(problem: Problem) -> Expr:
     system = replace(problem.system, initial={**problem.system.initial, **problem.equilibrated})
     # Written out, it is the same node as under a derivative, and one search serves both.
     return problem.resolve([packed(system)])[0]
-
-
-def _at_rest(system: System, model: Expr, x: Expr) -> Expr:
-    leaves = [*map(state, system.states), *map(held, system.held)]
-    values = {leaf: _SETTLED(model, value=(leaf.op, leaf.value)) for leaf in leaves}
-    inner = {part: part for part in walk([x], stop=is_computed) if is_computed(part)}
-    return substitute([x], values | inner)[0]
 
 
 def _has_settled(model: Expr) -> Expr:

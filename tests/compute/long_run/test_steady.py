@@ -183,6 +183,11 @@ def test_derivatives_and_thresholds():
     assert point(BRUSSELATOR, 1, outputs, **keys) == approx([-1, -2, 0.5, 1], rel=1e-9)
 
 
+def test_values_of_the_run_inside_are_its_own():
+    output = "steady(x / final(n + cumulative(t) + sin(t)))"
+    assert value({"x": "6 - x", "n": "1"}, 2, output) == approx(6 / (4 + np.sin(2)), rel=1e-6)
+
+
 def test_the_derivative_by_a_weight_of_a_total():
     model = {"c": "(d - c) / V", "d": "c - d"}
     keys = {"parameters": {"V": 3}, "initial": {"c": 1}}

@@ -1,9 +1,10 @@
 """How a model depends on time, and the same model with time stopped or stretched."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from sweep.compute.lowering.linearity import Linearities, Linearity
+from sweep.compute.lowering.linearity import Linearities, Linearity, slope_of
 from sweep.compute.problem import Problem, Times
 from sweep.expr.graph import (
     TIME,
@@ -27,7 +28,8 @@ from sweep.model.system import Event, System
 SPAN = "#span"
 # Later than anything that a model schedules, while its square and its cube are still finite.
 _FOR_EVER = 1e100
-_REPEATING = ("sin", "cos", "tan", "mod", "floor", "ceil")
+# The operations that repeat, and the change of their phase in one period.
+_TURNS = {"sin": math.tau, "cos": math.tau, "tan": math.pi, "mod": 1, "floor": 1, "ceil": 1}
 
 
 def start_of(problem: Problem) -> float:
@@ -40,7 +42,7 @@ def reads_time(roots: Iterable[Expr]) -> bool:
 
 def repeats_in_time(roots: Iterable[Expr]) -> bool:
     """Whether any may go on changing for ever, as a seasonal rate does."""
-    return any(part.op in _REPEATING for part in dependents(roots, lambda part: part is TIME))
+    return any(part.op in _TURNS for part in dependents(roots, lambda part: part is TIME))
 
 
 def at_time(roots: Iterable[Expr], time: float) -> list[Expr]:
@@ -96,19 +98,26 @@ def scheduled_span(problem: Problem) -> Expr:
     """The time from the start to the last one that the model names, or to the end of [time].
 
     A model names the times of its inputs, and those at which a linear function of time is 0, as
-    in `t > 30` or `tanh((t - 50) / 5)`.
+    in `t > 30` or `tanh((t - 50) / 5)`. It also names the end of each forcing's first period.
     """
     system, start, linearities = problem.system, start_of(problem), Linearities()
     starts = {held(name): parameter(name) for name in system.held}
     times = [number(problem.times.end if problem.times else start)]
-    for part in walk(substitute(system.dynamics(), starts)):
+    dynamics = substitute(system.dynamics(), starts)
+    # A count of weeks, as in floor(t / 7) > 20, names a time as well.
+    unrounded = transform(dynamics, lambda x: x.args[0] if x.op in ("floor", "ceil") else x)
+    for part in walk([*dynamics, *unrounded]):
         line = part.args[1] - part.args[0] if part.op in COMPARISONS else part
         if part.op == "input":
             times.append(number(part.value.knots[-1]))
         elif linearities.of(line) == Linearity.LINEAR_IN_TIME:
-            time = linearities.time_at(line, number(0))
-            times.append(select(is_finite(time), time, start))
-    return call("max", largest(dict.fromkeys(times)) - start, 0)
+            times.append(linearities.time_at(line, number(0)))
+        elif part.op in _TURNS:
+            phase = part.args[0] / part.args[1] if part.op == "mod" else part.args[0]
+            if linearities.of(phase) == Linearity.LINEAR_IN_TIME:
+                times.append(start + _TURNS[part.op] / call("abs", slope_of(phase)))
+    finite = (select(is_finite(time), time, start) for time in dict.fromkeys(times))
+    return call("max", largest(finite) - start, 0)
 
 
 def _parts_of(event: Event) -> list[Expr]:

@@ -177,14 +177,9 @@ class Settling:
         found.is_isolated[has_arrived] = found.is_balanced[has_arrived] = 1
 
         mismatch = self._mismatch(run, history.run) if history else np.full(count, np.inf)
-        worst = np.maximum(mismatch, history.mismatch) if history else mismatch
-        is_sustained = worst < _ROUGHLY_REPEATED
-        repeats = is_sustained & (mismatch < _REPEATED) & (run.steps >= _FEWEST_STEPS)
-        repeats &= ~(attraction.pull * run.span < _PATIENT_FOLDS)
-        # Chaos beside a stable equilibrium may be a transient of any length.
-        is_long = run.steps >= min(_MANY_STEPS, self._max_steps / _BUSY_GROWTH)
-        repeats |= is_sustained & is_long & np.isnan(attraction.pull)
-
+        repeats = self._keeps_going(
+            run, attraction, mismatch, history.mismatch if history else np.inf
+        )
         span = run.span * self._growth(run, attraction, history, mismatch)
         if is_still.any() and not self._is_forced:
             span = np.where(is_still, self._confirming_span(columns, run, found.eigenvalue), span)
@@ -249,6 +244,19 @@ class Settling:
         change = (np.abs(run.low - last.low) + np.abs(run.high - last.high)) / (run.high - run.low)
         change = np.where(run.is_still, -np.inf, change)[self._core].max(axis=0)
         return np.where(change >= 0, change, np.inf)
+
+    def _keeps_going(
+        self, run: LongRun, attraction: _Attraction, mismatch: Array, earlier: Array | float
+    ) -> np.ndarray:
+        """Whether the run is on a cycle or in chaos, by the mismatches of its ranges."""
+        is_cycle = (mismatch < _REPEATED) & (run.steps >= _FEWEST_STEPS)
+        is_cycle &= ~(attraction.pull * run.span < _PATIENT_FOLDS)
+        # Chaos beside a stable equilibrium may be a transient of any length.
+        is_long = run.steps >= min(_MANY_STEPS, self._max_steps / _BUSY_GROWTH)
+        is_chaos = is_long & np.isnan(attraction.pull)
+        return np.asarray(
+            (np.maximum(mismatch, earlier) < _ROUGHLY_REPEATED) & (is_cycle | is_chaos)
+        )
 
     def _growth(
         self, run: LongRun, attraction: _Attraction, history: _History | None, mismatch: Array

@@ -125,6 +125,8 @@ def test_a_slow_drift_is_followed_to_its_end():
         ("2 + tanh(t - 700) - x", 3),
         ("(1 + 0.5 * sin(t)) * (2 - x)", 2),
         ("1 + 1e-3 * sin(t) - x", np.nan),
+        ("cos(t / 1e7) - x", np.nan),
+        ("(5 if floor(t / 7) > 900 else 1) - x", 5),
         ("min(1, 3 - x)", 3),
         ("1 - x + (5 if x > 0.9999 else 0)", 6),
         ("1 if x < 2 else -1", 2),

@@ -19,6 +19,7 @@ import numpy as np
 import sweep
 
 SOLVER = {"rtol": 1e-10, "max_steps": 10**6}
+UNSUPPORTED = {"AlgebraicRule", "EventWithDelay", "FastReaction", "RandomEventExecution", "comp"}
 
 
 def read_settings(path: Path) -> dict[str, str]:
@@ -79,6 +80,12 @@ def run_case(folder: Path) -> tuple[str, str]:
     return "wrong", f"{texts[column]} at t = {times[row]:g} is {ours:.8g}, not {theirs:.8g}"
 
 
+def is_in_scope(row: dict[str, str]) -> bool:
+    """cases.csv leaves out every case with delay(), also those that need nothing else."""
+    tags = {tag.partition(":")[0] for tag in f"{row['component_tags']} {row['test_tags']}".split()}
+    return row["in_scope"] == "1" or ("CSymbolDelay" in tags and tags.isdisjoint(UNSUPPORTED))
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path)
@@ -86,7 +93,7 @@ def main() -> int:
     arguments = parser.parse_args()
     index = arguments.folder / "cases.csv"
     rows = csv.DictReader(index.read_text().splitlines()) if index.exists() else []
-    scopes = {row["case"]: "in scope" if row["in_scope"] == "1" else "out of scope" for row in rows}
+    scopes = {row["case"]: "in scope" if is_in_scope(row) else "out of scope" for row in rows}
     cases = [case.zfill(5) for case in arguments.cases]
 
     tally: Counter[tuple[str, str]] = Counter()

@@ -15,7 +15,7 @@ from sweep.expr.operations import OPERATIONS
 from sweep.expr.syntax import Syntax, parse
 from sweep.files.source import Excerpt, Where
 from sweep.model.groups import BadIndex, Indices, index_advice, index_and_shift
-from sweep.model.miscalls import NO_DELAY, call_advice
+from sweep.model.miscalls import NO_PAST, call_advice
 
 MAX_TERMS = 500_000
 
@@ -271,7 +271,7 @@ class Binder:
         elif name in self.scope.barred:
             fix = self.scope.barred[name]
         elif name == "delay":
-            fix = NO_DELAY
+            fix = NO_PAST
         elif name == "ln":
             fix = "Did you mean 'log'?"
         else:

@@ -3,11 +3,7 @@
 from sweep.expr.graph import Expr, walk
 from sweep.expr.syntax import Syntax
 
-_CHAIN_OF_STAGES = (
-    "A chain of n stages approximates it, the better the more there are: add states with "
-    "D1' = n / tau * ({x} - D1), D2' = n / tau * (D1 - D2) and so on, and use the last."
-)
-NO_DELAY = "delay(x, tau) is not available in this version. " + _CHAIN_OF_STAGES.format(x="x")
+NO_PAST = "This has one value for the whole run. delay() belongs in an equation or a definition."
 
 
 def call_advice(tree: Syntax, meaning: Expr) -> str:
@@ -27,16 +23,16 @@ def call_advice(tree: Syntax, meaning: Expr) -> str:
     if _is_time(argument):
         return f"Write '{name}' alone: that is its value at time t."
     if _is_shifted_time(argument):
-        delay = f"This is a delay, and delay({name}, tau) is not available in this version. "
-        if kinds.isdisjoint(("state", "held")):
-            return delay + f"Shift the times in the table or the formula of '{name}' instead."
-        return delay + _CHAIN_OF_STAGES.format(x=name)
+        if argument.operators[0] == "+":
+            return f"Only the past of '{name}' is known: delay({name}, tau) is {name}(t - tau)."
+        return f"This is a delay: for {name}(t - tau), write delay({name}, tau)."
     if argument.kind == "number" and float(argument.text) == 0:
         return f'For its value at the start, add a parameter {name}_0 = "initial({name})".'
     if argument.kind == "number" or _uses_time(argument):
         return (
-            f"Only the present value of '{name}' is known here: write it alone. For its value at "
-            f"another time, write at({name}, time) in an output. A product needs a '*'."
+            f"Write '{name}' alone for its present value, or delay({name}, tau) for a past one. "
+            f"For its value at a given time, write at({name}, time) in an output. "
+            "A product needs a '*'."
         )
     return multiply
 

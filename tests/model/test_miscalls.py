@@ -17,14 +17,14 @@ def advice(term):
 @pytest.mark.parametrize(
     ("term", "clues"),
     [
-        ("I(t - tau)", ["is a delay", "delay(I, tau) is not available", "n / tau * (I - D1)"]),
-        ("force(t - 2 * tau - 1)", ["delay(force, tau)", "chain of n stages"]),
-        ("policy(t - 7)", ["delay(policy, tau)", "Shift the times"]),
-        ("delay(I, tau)", ["not available in this version", "chain of n stages"]),
+        ("I(t - tau)", ["is a delay", "write delay(I, tau)"]),
+        ("force(t - 2 * tau - 1)", ["delay(force, tau)"]),
+        ("policy(t - 7)", ["delay(policy, tau)"]),
+        ("I(t + 1)", ["Only the past"]),
         ("I(t)", ["Write 'I' alone"]),
         ("I(0)", ['I_0 = "initial(I)"']),
         ("I(30)", ["at(I, time)"]),
-        ("I(t / 2)", ["Only the present value"]),
+        ("I(t / 2)", ["delay(I, tau) for a past one"]),
         ("beta(t)", ["'beta' is constant"]),
     ],
 )

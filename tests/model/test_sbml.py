@@ -180,7 +180,6 @@ def test_a_missing_value_is_refused_unless_the_study_gives_it(sbml):
     ("change", "clue"),
     [
         (lambda s: make(s.event("A < 1", k="1").createDelay(), Math="1"), "events with a delay"),
-        (lambda s: s.parameter("x", rule="delay(A, 1)"), "delay function"),
         (lambda s: make(s.model.createAlgebraicRule(), Math="k - 1"), "algebraic rules"),
         (lambda s: s.reaction.setFast(True), "fast reactions"),
         (lambda s: [s.event("A < 1", "1", k=value) for value in "12"], "random event order"),

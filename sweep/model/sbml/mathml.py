@@ -12,6 +12,7 @@ import libsbml
 from sweep.expr.graph import NAN, ONE, TIME, ZERO, Expr, node, number
 from sweep.expr.operations import CONDITIONS
 from sweep.model.sbml.document import Unsupported
+from sweep.model.sbml.prehistory import Prehistory
 
 MAX_CALL_DEPTH = 100
 MAX_CALLS = 200_000
@@ -123,7 +124,11 @@ class MathReader:
         self, model: Any, names: Mapping[str, Expr], rate_of: Callable[[Expr], Expr]
     ) -> None:
         self._functions = {f.getId(): f for f in model.getListOfFunctionDefinitions()}
-        self._names, self._rate_of = names, rate_of
+        self._names, past = names, Prehistory(model, names, self.read, rate_of)
+        self._own: dict[int, Callable[..., Expr]] = {
+            libsbml.AST_FUNCTION_DELAY: past.delay,
+            libsbml.AST_FUNCTION_RATE_OF: past.rate_of,
+        }
         self._calls: dict[tuple[object, ...], Expr] = {}
 
     def read(self, tree: Any, local: Mapping[str, Expr] | None = None, depth: int = 0) -> Expr:
@@ -153,9 +158,7 @@ class MathReader:
             return local.get(name) or self._names[name]
         if kind == libsbml.AST_FUNCTION:
             return self._call(name, args, depth)
-        if kind == libsbml.AST_FUNCTION_DELAY:
-            raise Unsupported("the delay function is not supported: it makes a delay equation")
-        meaning = self._rate_of if kind == libsbml.AST_FUNCTION_RATE_OF else _MEANINGS.get(kind)
+        meaning = self._own.get(kind) or _MEANINGS.get(kind)
         if meaning is None:
             raise Unsupported(f"the MathML element '{name}' is not supported")
         try:

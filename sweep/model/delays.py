@@ -14,7 +14,7 @@ from sweep.model.system import System
 
 DELAY, VARYING_DELAY = "delay", "varying_delay"
 ONLY_TRAJECTORIES = (
-    "With delay(), only the outputs of a trajectory are available, such as peak(x) and series(x). "
+    "With delay(), only the outputs of a trajectory, such as peak(x), and their derivatives work. "
     "A chain of n stages approximates a delay, and allows every analysis: add states with "
     "D1' = n / tau * (x - D1), D2' = n / tau * (D1 - D2) and so on, and use the last."
 )

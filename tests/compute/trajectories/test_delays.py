@@ -83,6 +83,8 @@ def test_hutchinson_starts_to_cycle_where_r_tau_is_half_of_pi():
     grid = {"tau": [0.5, 1, 1.5]}
     onset = value(hutchinson, 100, f"threshold(r, {growth}, 1.5 / tau, 1.65 / tau)", grid=grid)
     assert onset * grid["tau"] == approx(np.pi / 2, rel=2e-4)
+    at_rest, cycling = value(hutchinson, 2000, "period(x, 1800)", grid={"r": [1.5, 1.6]})
+    assert np.isnan(at_rest) and cycling == approx(4, rel=0.01)
 
 
 def test_every_trajectory_output_of_an_epidemic_with_a_fixed_latent_period():
@@ -237,6 +239,33 @@ def test_delays_that_vary():
     assert found == approx(3 / 8 + quad(lambda t: 0.75 * t - 0.5, 1, 4)[0] + 2 * 2, rel=1e-5)
 
 
+def test_derivatives_by_the_delay_in_closed_form():
+    # For 2 tau < t < 3 tau, y = 1 - t + (t - tau)^2 / 2 - (t - 2 tau)^3 / 6.
+    outputs = {"a": "derivative(final(y), tau)", "b": "derivative(final(delay(y, tau)), tau)"}
+    assert point(LINEAR, 2.5, outputs) == approx([-1.5 + 0.25, 1 - 2 * 0.5])
+
+
+def test_derivatives_of_an_epidemic_agree_with_differences_of_its_runs():
+    texts = ["peak(I)", "peak_time(I)", "first_time(delay(S, 2) < 500)", "integral(onset, 10, 30)"]
+    lockdown = sweep.Model(SEIR, events=[{"when": "t >= 28", "set": {"gamma": 0.4}}])
+    for name, own in {"tau": 4, "beta": 0.9}.items():
+        outputs = {f"x{k}": text for k, text in enumerate(texts)}
+        grid = {name: [own - 1e-4, own + 1e-4]}
+        runs = solve(lockdown, 60, outputs, grid=grid, solver={"rtol": 1e-12})
+        slopes = {key: f"derivative({text}, {name})" for key, text in outputs.items()}
+        expected = [np.diff(runs[key]).item() / 2e-4 for key in outputs]
+        assert point(lockdown, 60, slopes) == approx(expected, rel=2e-4)
+
+
+def test_a_derivative_that_would_move_a_delayed_jump_is_refused():
+    dosed = sweep.Model(LINEAR, events=[{"when": "t >= 1", "set": {"y": 2}}])
+    with pytest.raises(sweep.StudyError, match="a delay of what an event sets"):
+        solve(dosed, 3, "derivative(final(y), tau)")
+    varying = sweep.Model(LINEAR, equations={"y": "varying_delay(y, tau * t)"})
+    with pytest.raises(sweep.StudyError, match=r"varying_delay\(\) is not available"):
+        solve(varying, 3, "derivative(final(y), tau)")
+
+
 def test_a_negative_delay_is_invalid():
     cube = solve(LINEAR, 3, "final(y)", grid={"tau": [-1e-9, 1]})
     assert statuses(cube) == ["invalid_input", "ok"]
@@ -250,14 +279,27 @@ def test_a_delay_in_outputs_alone_leaves_the_analysis_valid():
 
 
 @pytest.mark.parametrize(
-    "output", ["R0()", "series(Rt())", "endemic(I)", "periodic_R0(1)", "threshold(beta)"]
+    "output", ["R0()", "series(Rt())", "endemic(I)", "periodic_R0(1)", "steady(I)", "lyapunov(1)"]
 )
 def test_what_is_not_valid_with_delays_is_refused(output):
     with pytest.raises(sweep.StudyError, match=r"\(\) is not available for a model with delays"):
         solve(SEIR, 10, output, time={"step": 1})
 
 
-def test_so_are_the_analyses():
+def test_a_point_can_be_retraced_and_compared_with_data():
+    data = {"y": {"time": [3], "value": [0], "predicted": "y", "noise": "normal(1)"}}
+    outputs = {"fit": "log_likelihood()"}
+    cube = sweep.run(sweep.Study(LINEAR, time={"end": 3}, data=data, outputs=outputs))
+    assert cube.fit == approx(-0.5 * (np.log(2 * np.pi) + 1 / 36))
+    retraced = sweep.trajectory(solve(SEIR, 8, "final(I)", time={"step": 1}))
+    assert retraced.onset.sel(time=6).item() == approx(
+        retraced.infection.sel(time=2).item(), rel=1e-5
+    )
+
+
+def test_the_analyses_are_refused_too():
+    with pytest.raises(sweep.StudyError, match="not available for a model with delays"):
+        sweep.Study(SEIR, time={"end": 1}, equilibrate={"beta": 0}, outputs={"x": "final(I)"})
     for analyse in (sweep.analyze, lambda model: sweep.bifurcation(model, "beta", 0.1, 1)):
         with pytest.raises(sweep.StudyError, match="not available for a model with delays"):
             analyse(SEIR)

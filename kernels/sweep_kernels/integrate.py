@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from sweep_kernels.compiler.link import Recipe
 from sweep_kernels.compiler.target import current_target
-from sweep_kernels.driver import loop
+from sweep_kernels.driver import history, lags, loop
 from sweep_kernels.driver.features import POINTS
 from sweep_kernels.driver.frame import Batch, Shape, StepperConstants
 from sweep_kernels.driver.linear_maxima import bernstein_program
@@ -21,6 +21,7 @@ from sweep_kernels.driver.stepper import Stepper
 from sweep_kernels.driver.windows import window_tables
 from sweep_kernels.memory import address, aligned
 from sweep_kernels.pointwise import Array, BoundKernel
+from sweep_kernels.status import Status
 
 # A dense output of higher degree, as the Taylor method has, is fitted with this one on windows.
 _HIGHEST_WINDOW_DEGREE = 7
@@ -76,6 +77,7 @@ class Integrator:
         self._saved_count = len(settings.saved)
         self._matrix_size = sizes.rate**2 * self._width * stepper.is_implicit
         self._increases_size = len(ode.counters) * self._width * len(self._saved)
+        self._record_size = history.record_size(ode.lags, stepper.degree) * self._width
         self._stack_bytes = _stack_rows(ode, sizes, stepper) * 8 * self._width
         counts = [sizes.finals, sizes.maxima, sizes.maxima, sizes.probes, sizes.gauges]
         self._rows = list(starmap(slice, pairwise(accumulate(counts, initial=3))))
@@ -91,25 +93,40 @@ class Integrator:
             stiff_after=settings.stiff_after,
         )
         self.recipe = Recipe(
-            (loop.TEMPLATE, stepper.template),
+            (loop.TEMPLATE, stepper.template, *[lags.TEMPLATE] * bool(sizes.delays)),
             (*ode.programs._asdict().items(), ("from_powers", bernstein_program(stepper.degree))),
-            f"{_shape(ode, sizes, settings.atol)}\n{_stepper_constants(stepper)}",
+            "\n".join(
+                [
+                    _shape(ode, sizes, settings.atol),
+                    _stepper_constants(stepper),
+                    ode.lags.constants(),
+                ]
+            ),
             self._width,
         )
 
     def compile(self) -> None:
         self.recipe.compile()
 
-    def bind(self, shared: Array, count: int, halt: NDArray[np.uint8]) -> BoundKernel[Trajectories]:
+    def bind(
+        self,
+        shared: Array,
+        count: int,
+        halt: NDArray[np.uint8],
+        capacity: int = history.FIRST_CAPACITY,
+    ) -> BoundKernel[Trajectories]:
         """A run returns early, with results that mean nothing, once `halt[0]` is set."""
         results = np.zeros((self._rows[-1].stop, count))
         series = np.empty((self._sizes.series, count, self._saved_count))
         stacked = np.empty((self._columns, count + self._width))
         matrix = aligned(self._matrix_size) if self._matrix_size else results
         increases = np.zeros(self._increases_size) if self._increases_size else results
-        arrays = stacked, shared, results, series, matrix, increases, halt
+        records = np.empty(capacity * self._record_size) if self._record_size else results
+        arrays = stacked, shared, results, series, matrix, increases, records, halt
         run = partial(
-            self.recipe.kernel, self._pack(count, *map(address, arrays)), self._stack_bytes
+            self.recipe.kernel,
+            self._pack(count, *map(address, arrays), capacity),
+            self._stack_bytes,
         )
         finals, maxima, times, probes, gauges = map(results.__getitem__, self._rows)
         found = Trajectories(
@@ -120,7 +137,12 @@ class Integrator:
     def __call__(
         self, columns: Sequence[Array], shared: Array, count: int, halt: NDArray[np.uint8]
     ) -> Trajectories:
-        return self.bind(shared, count, halt)(columns)
+        for capacity in history.capacities(self._record_size):
+            found = self.bind(shared, count, halt, capacity)(columns)
+            if not self._record_size or history.FULL not in found.status:
+                return found
+        found.status[found.status == history.FULL] = Status.STEP_LIMIT
+        return found
 
 
 def _stepper_constants(stepper: Stepper) -> str:
@@ -137,7 +159,9 @@ def _stepper_constants(stepper: Stepper) -> str:
 
 def _shape(ode: Ode, sizes: OdePrograms[int], atol: float | None) -> str:
     reads = OdePrograms(*(program.reads("state") for program in ode.programs))
-    observed = sorted({*reads.maxima, *reads.probes, *reads.series, *ode.counters})
+    observed = sorted(
+        {*reads.maxima, *reads.probes, *reads.series, *ode.counters, *ode.lags.recorded}
+    )
     is_looped = sizes.next_terms > 0
     longest = max(sizes._replace(taylor=0))
     return Shape.define(
@@ -148,6 +172,7 @@ def _shape(ode: Ode, sizes: OdePrograms[int], atol: float | None) -> str:
         maxima=sizes.maxima,
         guards=sizes.guards,
         poles=sizes.poles // 2,
+        has_delays=sizes.delays > 0,
         has_features=sizes.suspicion > 0,
         suspicion_states=_on_path(reads.suspicion, sizes.rate),
         doubt_states=_on_path(reads.doubts, sizes.rate),

@@ -13,6 +13,7 @@ from sweep.expr.graph import Expr
 from sweep.expr.syntax import Syntax
 from sweep.files.notes import warn
 from sweep.model.binding import Binder, Scope
+from sweep.model.delays import ONLY_TRAJECTORIES, has_delays
 from sweep.model.scopes import fixed_scope, running_scope
 
 
@@ -27,6 +28,7 @@ class OutputFunction:
         critical_value: Where its meaning changes, as an eigenvalue's does at 0. Pictures mark it.
         keeps_critical_value: Whether it has that of its first argument, as peak(x) does.
         is_threshold_number: Whether pictures of other outputs also show where it is critical.
+        takes_delays: Whether it is valid for a model with delays. Otherwise that is refused.
     """
 
     name: str
@@ -37,6 +39,7 @@ class OutputFunction:
     critical_value: float | None = None
     keeps_critical_value: bool = False
     is_threshold_number: bool = False
+    takes_delays: bool = False
 
     def takes(self, count: int) -> bool:
         """Whether it can have so many arguments. One that is followed by "..." may repeat."""
@@ -82,6 +85,10 @@ class Scopes:
     def _binders(self) -> dict[str, Callable[[Binder, Syntax], Expr]]:
         return {function.name: self._bind for function in self.functions}
 
+    @cached_property
+    def _has_delays(self) -> bool:
+        return has_delays(self.problem.system)
+
     def _bind(self, binder: Binder, tree: Syntax) -> Expr:
         function = called_form(self.functions, tree)
         assert function is not None
@@ -90,6 +97,9 @@ class Scopes:
             raise binder.formula.error(
                 tree, problem, f"Write {function.signature}. {function.doc}."
             )
+        if not function.takes_delays and self._has_delays:
+            problem = f"{tree.text}() is not available for a model with delays"
+            raise binder.formula.error(tree, problem, ONLY_TRAJECTORIES)
         return function.bind(Call(self, binder, tree), *tree.args)
 
 

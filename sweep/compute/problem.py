@@ -9,7 +9,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, model_validator
 
-from sweep.expr.graph import Expr, names, parameter, substitute
+from sweep.expr.graph import Expr, names, parameter, substitute, walk
+from sweep.expr.numeric import evaluate
 from sweep.files.validation import Finite, Section
 from sweep.model.system import System
 
@@ -108,6 +109,13 @@ class Problem:
             if name in derived:
                 [written_out[parameter(name)]] = substitute([derived[name]], written_out)
         return substitute(roots, written_out)
+
+    def known_value(self, x: Expr) -> float | None:
+        """None unless it is the same at every point."""
+        resolved, fixed = self.resolve([x]), self.fixed_values()
+        if all(part in fixed or part.op == "number" for part in walk(resolved) if not part.args):
+            return float(evaluate(resolved, fixed)[0])
+        return None
 
     def fixed_values(self) -> dict[Expr, float]:
         """The parameters that are the same number at every point."""

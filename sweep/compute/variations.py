@@ -72,6 +72,7 @@ FUNCTIONS = [
         "∂output/∂parameter, exact, also where either is 0; NaN where the output does not exist",
         partial(_differentiate, derivative),
         critical_value=0,
+        takes_delays=True,
     ),
     OutputFunction(
         "elasticity",
@@ -79,11 +80,13 @@ FUNCTIONS = [
         "The derivative times parameter / output; NaN where the output is 0 or does not exist",
         partial(_differentiate, elasticity),
         critical_value=0,
+        takes_delays=True,
     ),
     OutputFunction(
         "threshold",
         ("parameter", "expression", "low", "high"),
         "The value of the parameter in that range at which an output expression is 0",
         _threshold,
+        takes_delays=True,
     ),
 ]

@@ -10,7 +10,8 @@ from sweep.expr.operations import OPERATIONS
 def is_differentiable(roots: Iterable[Expr]) -> bool:
     """Whether their derivatives by the states and by time are available."""
     varying = dependents(roots, lambda part: part.op in ("state", "time"))
-    return not any(part.op in OPERATIONS and not OPERATIONS[part.op].change for part in varying)
+    lacking = {"delay", *(op for op, row in OPERATIONS.items() if not row.change)}
+    return not any(part.op in lacking for part in varying)
 
 
 def directional(roots: Iterable[Expr], direction: Mapping[Expr, Expr]) -> list[Expr]:

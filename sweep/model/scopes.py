@@ -18,6 +18,7 @@ from sweep.expr.graph import (
 from sweep.expr.syntax import Syntax
 from sweep.files.source import Where
 from sweep.model.binding import Binder, Formula, Scope
+from sweep.model.delays import DELAY, VARYING_DELAY, before_start, bind_delay
 from sweep.model.system import System
 
 VARYING = ("state", "time", "held")
@@ -32,7 +33,7 @@ def running_scope(system: System, extra: Iterable[str] = ()) -> Scope:
         | {name: held(name) for name in system.held}
         | {name: state(name) for name in system.states}
         | dict(system.definitions),
-        {"time": _time},
+        {"time": _time, DELAY: bind_delay, VARYING_DELAY: bind_delay},
     )
 
 
@@ -103,7 +104,7 @@ def at_start(draft: System, start: float, places: Mapping[str, Where]) -> System
         return part
 
     for name in in_order(uses, places):
-        [values[name]] = transform([values[name]], begun)
+        [values[name]] = transform(before_start([values[name]], start), begun)
     return replace(
         draft,
         parameters={name: values[name] for name in draft.parameters},

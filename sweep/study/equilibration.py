@@ -11,6 +11,7 @@ from sweep.errors import listing, suggest
 from sweep.expr.graph import Expr, held, parameter, substitute
 from sweep.files.source import Where
 from sweep.files.validation import Entry, Section, validate
+from sweep.model.delays import refuse_delays
 from sweep.model.entries import check_states, formulas, inline_files
 from sweep.model.groups import Groups, Indices, index_advice
 from sweep.model.scopes import bind_all, fixed_scope, running_scope
@@ -38,6 +39,7 @@ def with_equilibration(
     _check_parameters({name: x.where for name, x in values.items()}, problem)
     states = formulas(then, where / _THEN, "the initial value of", Indices(groups))
     check_states({name: x.where for name, x in states.items()}, system.rates)
+    refuse_delays(problem.system, "[equilibrate]")
     start = equilibrated(
         problem,
         bind_all(values, fixed_scope(system, _NOT_FIXED, swept)),

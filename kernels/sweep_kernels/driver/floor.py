@@ -14,6 +14,7 @@ from sweep_kernels.driver.frame import (
     rate,
     shape,
 )
+from sweep_kernels.driver.past import lag
 from sweep_kernels.lanes import (
     Lanes,
     Mask,
@@ -60,6 +61,9 @@ def watch_floor(w: Frame) -> None:
         for i in range(shape.dynamic):
             is_suspect = suspects & _grows_below_floor(w, i, age)
             w.y_between[i] = where(is_suspect, 0.5 * w.y_new[i], w.y_new[i])
+        # What a state owes to its past is judged by `lag_safeguards`.
+        for k in range(len(lag.states)):
+            w.y_between[lag.states[k]] = w.y_new[lag.states[k]]
         end_lanes(w, _is_self_sustained(w, age), LOST)
     if any_lane(lowest < TINY):
         _hold_above_underflow(w)

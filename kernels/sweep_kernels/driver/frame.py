@@ -25,7 +25,9 @@ class Batch(Arguments):
     series: Numbers  # (series, count, saved_count)
     matrix: Rows  # (states, states), for a stepper that solves linear systems
     increases: Numbers  # (counters, width, saved_count + width): see `incidence`
+    history: Numbers  # (capacity, width, record): see `history`
     halt: Flag
+    capacity: float
     saved: Numbers  # the saved times, then one vector of infinities
     saved_count: int
     start: float
@@ -75,6 +77,7 @@ class Shape(Constants):
     series_slots: IndexList
     has_nonlinear_maxima: bool  # whether any is not a linear function of the states alone
     nonlinear_guards: IndexList  # 0 for each that is linear in time and the states, otherwise 1
+    has_delays: bool
     has_kinks: bool  # whether the rate can have a kink inside a step
     watches_floor: bool  # false if the user gave a positive `atol`
     has_no_floor: bool  # whether relative control has no floor
@@ -112,6 +115,7 @@ probes = caller("probes")
 series = caller("series")
 finals = caller("finals")
 gauges = caller("gauges")
+delays = caller("delays")
 from_powers = caller("from_powers")  # see `linear_maxima.bernstein_program`
 
 

@@ -24,6 +24,16 @@ from sweep_kernels.driver.observers import (
     observe_series,
     passes_probe,
 )
+from sweep_kernels.driver.past import (
+    Past,
+    keep_step,
+    mark_kinks,
+    meet_kinks,
+    new_past,
+    plan_lagged_step,
+    record_step,
+    start_past,
+)
 from sweep_kernels.driver.refill import refill, retire
 from sweep_kernels.driver.safeguards import reject_negative, reject_poles
 from sweep_kernels.driver.stepper import attempt, build_dense, test_stiffness
@@ -38,19 +48,21 @@ _STEP_LIMIT = float(Status.STEP_LIMIT)
 
 @routine
 def drive(batch: Batch) -> None:
-    w, queue = new_frame(), new_frame()
+    w, queue, past = new_frame(), new_frame(), new_past()
     w.batch = queue.batch = batch
     finished = everywhere(True)
     while True:
         refill(w, queue, finished)
+        if shape.has_delays:
+            start_past(w, past, finished)
         if not any_lane(w.active):
             return
         while True:
             if is_set(batch.halt):
                 return
-            _step(w)
+            _step(w, past)
             if any_lane(_needs_attention(w)):
-                _attend(w)
+                _attend(w, past)
                 finished = w.active & ~running(w)
                 if any_lane(finished):
                     break
@@ -58,8 +70,11 @@ def drive(batch: Batch) -> None:
 
 
 @routine
-def _step(w: Frame) -> None:
-    plan_step(w)
+def _step(w: Frame, past: Past) -> None:
+    if shape.has_delays:
+        plan_lagged_step(w, past)
+    else:
+        plan_step(w)
     attempt(w)
     w.steps += 1.0
     w.accepted, w.cut, w.reach = w.active & (w.error <= 0.0), everywhere(False), splat(1.0)
@@ -70,6 +85,8 @@ def _step(w: Frame) -> None:
         w.error = where(needs_dense, w.error, error)
         w.accepted &= w.error <= 0.0
     choose_next_step(w)
+    if shape.has_delays:
+        record_step(w, past)
     if shape.has_features:
         reject_missed_features(w)
     if shape.guards:
@@ -80,6 +97,8 @@ def _step(w: Frame) -> None:
         reject_negative(w)
     if shape.watches_floor:
         watch_floor(w)
+    if shape.has_delays:
+        keep_step(w, past)
     if shape.maxima:
         observe_maxima(w)
     observe_probes(w)
@@ -96,7 +115,7 @@ def _step(w: Frame) -> None:
 
 @routine
 def _needs_dense(w: Frame) -> Mask:
-    lanes = everywhere(shape.guards + shape.maxima + shape.series > 0)
+    lanes = everywhere(shape.guards + shape.maxima + shape.series > 0 or shape.has_delays)
     for m in range(len(shape.probes)):
         lanes |= passes_probe(w, m)
     return lanes
@@ -110,17 +129,21 @@ def _needs_attention(w: Frame) -> Mask:
 
 
 @routine
-def _attend(w: Frame) -> None:
+def _attend(w: Frame, past: Past) -> None:
     switching = w.cut | (w.t >= w.slots[STOP])
     collapsed = running(w) & ~switching & ~(w.next_h > shortest_step(w.t))
     if any_lane(collapsed):
         switching |= handle_collapse(w, collapsed)
     # With nothing that switches, the only stop is the end.
-    switching &= running(w) & (collapsed | everywhere(shape.mode_slots > 0))
+    switching &= running(w) & (collapsed | everywhere(shape.mode_slots > 0 or shape.has_delays))
     if any_lane(switching):
         if shape.maxima:
             note_before_switch(w)
+        if shape.has_delays:
+            meet_kinks(w, past, switching)
         cross_switches(w, switching)
+        if shape.has_delays:
+            mark_kinks(w, past, switching)
         if shape.maxima:
             observe_switch(w, switching)
     if shape.watches_floor and not shape.has_no_floor:

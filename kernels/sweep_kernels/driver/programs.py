@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
+from sweep_kernels.driver.past import Lags
 from sweep_kernels.program import Program
 
 _Part = TypeVar("_Part")
@@ -32,6 +33,7 @@ class OdePrograms(NamedTuple, Generic[_Part]):
         series: Those wanted at the saved times.
         finals: Those wanted at the end.
         gauges: Sizes whose largest value at the end of any step is wanted.
+        delays: How far back the lags look; see `past`.
     """
 
     start: _Part
@@ -51,13 +53,15 @@ class OdePrograms(NamedTuple, Generic[_Part]):
     series: _Part
     finals: _Part
     gauges: _Part
+    delays: _Part
 
 
 @dataclass(frozen=True)
 class Ode:
-    """Each field but the first becomes that of `frame.Shape`, which explains it."""
+    """Each field after the first two becomes that of `frame.Shape`, which explains it."""
 
     programs: OdePrograms[Program]
+    lags: Lags
     columns: int
     dynamic: int
     slots: int

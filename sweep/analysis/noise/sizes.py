@@ -26,6 +26,7 @@ from sweep.expr.graph import (
 )
 from sweep.expr.idioms import smallest_positive
 from sweep.expr.operations import COMPARISONS, OPERATIONS, SUMS, is_numpy_operation
+from sweep.model.delays import before_start
 from sweep_kernels.integrate import DEFAULT_FLOOR_RATIO
 
 _LEAVES = ("number", "parameter", "time", "input")
@@ -60,7 +61,7 @@ class NoiseSizes:
 
     def of(self, output: Expr) -> Expr:
         """`ZERO` for an output that the floor does not limit, such as an integral or R0."""
-        [size] = self._problem.resolve([self._size(output, TIME)])
+        [size] = self._problem.resolve(before_start([self._size(output, TIME)], self._times.start))
         parts = walk([size], stop=is_computed)
         is_known = all(x.op in _LEAVES or is_numpy_operation(x.op) or is_computed(x) for x in parts)
         return size if is_known else ZERO
@@ -132,6 +133,8 @@ class NoiseSizes:
                 divisor = call("abs", args[1])
                 is_watched = ZERO if sizes[1] is ZERO else divisor < self._floor
                 return select(is_watched, 0, sizes[0] / divisor)
+            case "delay":
+                return sizes[0]
             case "incidence":
                 return sizes[0] * args[1]
             case "log" | "log10":

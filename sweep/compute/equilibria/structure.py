@@ -22,6 +22,7 @@ from sweep.expr.graph import (
 )
 from sweep.expr.numeric import evaluate
 from sweep.expr.terms import Expansion
+from sweep.model.delays import before_start, refuse_delays
 from sweep.model.system import System
 
 
@@ -37,6 +38,7 @@ class Structure:
     @classmethod
     def of(cls, problem: Problem) -> Self:
         system = problem.system
+        refuse_delays(system, "the analysis of equilibria")
         # What a scenario sets is read like a swept parameter.
         kept = [
             x for x, value in system.parameters.items() if SCENARIO in names([value], "parameter")
@@ -80,7 +82,7 @@ class Structure:
                 return number(part.value.at(self.start))
             return number(self.start) if part is TIME else part
 
-        return self._without_zeros(transform(roots, begun))
+        return self._without_zeros(transform(before_start(roots, self.start), begun))
 
     def typical(self, roots: Iterable[Expr], size: float = 1.0) -> list[float]:
         """Values at an arbitrary point, with the states scaled by `size`."""

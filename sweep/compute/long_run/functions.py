@@ -7,7 +7,7 @@ from sweep.compute.long_run.lyapunov import LYAPUNOV
 from sweep.compute.long_run.period import PERIOD
 from sweep.compute.long_run.steady import steady, steady_eigenvalue
 from sweep.compute.nodes import NodeType, computed_in, is_computed
-from sweep.compute.trajectories.arguments import bind_time, known_value, times_of
+from sweep.compute.trajectories.arguments import bind_time, times_of
 from sweep.compute.trajectories.cumulative import TOTALS
 from sweep.expr.graph import ONE, Expr, substitute, walk
 from sweep.expr.syntax import Syntax
@@ -43,7 +43,7 @@ def _after(use: Call, node_type: NodeType, start: Syntax, *arguments: Expr) -> E
     """A node whose last argument is the time from which it counts."""
     times = times_of(use)
     since = bind_time(use, start)
-    if known_value(use, since < times.end) == 0:
+    if use.problem.known_value(since < times.end) == 0:
         raise use.error("no time is left after this", f"The run ends at {times.end:g}.", start)
     is_inside = (since >= times.start) & (since < times.end)
     return checked(node_type(*arguments, since), require(is_inside, Status.INVALID_INPUT))
@@ -68,6 +68,7 @@ FUNCTIONS = [
         ("x", "from"),
         "The period of the cycle that x is on after that time; NaN if it is on none",
         lambda use, x, start: _after(use, PERIOD, start, _of_the_moment(use, x)),
+        takes_delays=True,
     ),
     OutputFunction(
         "lyapunov",

@@ -11,9 +11,11 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
+from sweep.errors import StudyError
 from sweep.expr.graph import TIME, Expr, node, walk
 from sweep.expr.numeric import evaluate
 from sweep.expr.operations import is_numpy_operation
+from sweep.model.delays import DELAY, ONLY_TRAJECTORIES
 from sweep_kernels.program import Instruction, Program
 
 
@@ -27,7 +29,10 @@ class Variability(IntEnum):
     CONTINUOUS = 4
 
 
+# The leaves that the kernel sets before each step, and that stay the same during it; see `lags`.
+FITTED = "fitted"
 _OF_LEAVES = {
+    FITTED: Variability.CONTINUOUS,
     "number": Variability.CONSTANT,
     "parameter": Variability.PER_POINT,
     "held": Variability.DISCRETE,
@@ -98,6 +103,8 @@ class Layout:
     def _instruction(self, part: Expr, position_of: Callable[[Expr], int]) -> Instruction:
         if part.op == "number":
             return Instruction("number", value=part.value.hex())
+        if part.op == DELAY:
+            raise StudyError(f"delay() cannot be used here\n{ONLY_TRAJECTORIES}")
         if part is TIME:
             return Instruction("time")
         if self.variability(part) == Variability.PER_STUDY:

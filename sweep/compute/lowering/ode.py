@@ -15,6 +15,7 @@ from sweep.compute.lowering.hazards import (
     scaled_by_events,
     scaled_by_growth,
 )
+from sweep.compute.lowering.lags import LaggedModel
 from sweep.compute.lowering.layout import Layout, Variability, located
 from sweep.compute.lowering.observers import Observers
 from sweep.compute.lowering.ranges import control_point
@@ -61,8 +62,9 @@ def _sizes_to_watch(dynamics: Dynamics, observed: Sequence[Expr]) -> list[Expr]:
 class Lowering:
     """`observed` are the expressions that were handed to `observers`, as the user wrote them."""
 
-    def __init__(self, observers: Observers, observed: Sequence[Expr]) -> None:
+    def __init__(self, observers: Observers, observed: Sequence[Expr], lagged: LaggedModel) -> None:
         self._observers, self._dynamics = observers, observers.dynamics
+        self._lagged, self._delays = lagged, self._dynamics.smooth(lagged.lags)
         problem, rates = self._dynamics.problem, self._dynamics.rates
         assert problem.times is not None
         limits = {END: problem.times.end, MAX_STEP: problem.solver.max_step or inf}
@@ -78,6 +80,10 @@ class Lowering:
     @property
     def switches_often(self) -> bool:
         return self._dynamics.switches.repeats or bool(self._dynamics.switches.guards)
+
+    @property
+    def has_delays(self) -> bool:
+        return bool(self._delays)
 
     @property
     def has_poles(self) -> bool:
@@ -109,7 +115,8 @@ class Lowering:
         probe_times = [time for _, time in self._observers.probes]
         every = (x for roots in running for x in roots)
         spans = list(self._observers.counters.values())
-        slots = Slots(dynamics, layout, every, probe_times + spans, self._features.longest_steps)
+        looked_up = [*probe_times, *spans, *self._lagged.leaves]
+        slots = Slots(dynamics, layout, every, looked_up, self._features.longest_steps)
         start = slots.start()
         columns = [name for name in names(start, "parameter") if name in dynamics.problem.swept]
         programs = self._programs(layout, running, slots, taylor)._replace(
@@ -117,6 +124,7 @@ class Lowering:
         )
         ode = Ode(
             programs,
+            self._lagged.in_kernel(self._states, slots.all, self._delays),
             columns=len(columns),
             dynamic=len(dynamics.problem.system.states),
             slots=len(slots.all),
@@ -124,7 +132,9 @@ class Lowering:
             probes=[slots.all.index(time) for time in probe_times],
             counters=[self._states.index(x) for x in self._observers.counters],
             spans=[slots.all.index(span) for span in spans],
-            nonnegative=[self._states.index(x) for x in dynamics.nonnegative],
+            nonnegative=[
+                self._states.index(x) for x in dynamics.nonnegative if x not in self._lagged.lenient
+            ],
             jacobian_entries=entries,
             convolutions=taylor.convolutions,
             has_kinks=dynamics.switches.has_kinks,
@@ -157,6 +167,7 @@ class Lowering:
             series=list(observers.series),
             finals=list(observers.finals),
             gauges=list(observers.gauges),
+            delays=self._delays,
         )
 
     def _programs(

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from sweep.compute.lowering.dynamics import Dynamics
-from sweep.compute.lowering.layout import Layout, Variability
+from sweep.compute.lowering.layout import FITTED, Layout, Variability
 from sweep.compute.lowering.rewrites import safe_roots
 from sweep.compute.lowering.switches import earliest_after_now
 from sweep.expr.graph import ZERO, Expr, call, held, node, parameter, state, substitute
@@ -58,6 +58,7 @@ class Slots:
         states |= zip(map(state, system.initial), resolve(system.initial.values()), strict=True)
         leaves = states | {held(name): resolve([parameter(name)])[0] for name in system.held}
         leaves |= dict.fromkeys(dynamics.switches.updates, ZERO)
+        leaves |= {x: ZERO for x in self.all if x.op == FITTED}
         given = dynamics.transitions.initial | {_STOP: END, _LONGEST_STEP: self._longest_step}
         level = smallest_positive(call("abs", level) for level in dynamics.switches.levels)
         return substitute([*states, *(given.get(x, x) for x in self.all), level], leaves)

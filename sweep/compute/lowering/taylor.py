@@ -11,7 +11,7 @@ The recurrences are those of Jorba and Zou, whom `sweep_kernels.steppers.taylor`
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from sweep.compute.lowering.layout import Layout, Variability
+from sweep.compute.lowering.layout import FITTED, Layout, Variability
 from sweep.compute.lowering.totals import constant_totals
 from sweep.expr.graph import (
     TIME,
@@ -29,7 +29,7 @@ from sweep.expr.graph import (
 )
 from sweep.expr.operations import SUMS
 
-_LINEAR = (*SUMS, "state", "time", "select", "lt", "eq")
+_LINEAR = (*SUMS, "state", "time", "select", "lt", "eq", FITTED)
 _FUNCTIONS = ("exp", "log", "pow", "sin", "cos", "tanh")
 # Whole powers up to this one are expanded as products.
 _HIGHEST_POWER = 4

@@ -8,7 +8,6 @@ from sweep.compute.trajectories.cumulative import TOTALS, cumulative, incidence,
 from sweep.compute.trajectories.reduction import Reduction
 from sweep.expr.graph import ONE, TIME, Expr, select, substitute, walk
 from sweep.expr.idioms import all_of
-from sweep.expr.numeric import evaluate
 from sweep.expr.syntax import Syntax
 from sweep.model.conditions import check_condition
 from sweep_kernels.status import Status
@@ -41,7 +40,7 @@ def bind_reduction(reduction: Reduction, use: Call, *arguments: Syntax) -> Expr:
     needs = [part.args[1] > 0 for part in incidences_in(x)]
     if rest and reduction.arguments[1:] == WINDOW:
         low, high = rest
-        if known_value(use, low < high) == 0:
+        if use.problem.known_value(low < high) == 0:
             raise use.error("an empty window", "Give the earlier time first.", arguments[2])
         needs += [low >= times.start, low < high, high <= times.end]
         x = _counted_since(x, low)
@@ -60,7 +59,7 @@ def bind_incidence(use: Call, argument: Syntax, length: Syntax | None = None) ->
     if _holds(x, *TOTALS):
         fix = "Give it the rate that it should add up, as in incidence(infection, 7)."
         raise use.error("a running total inside incidence()", fix, argument)
-    if known_value(use, span > 0) == 0:
+    if use.problem.known_value(span > 0) == 0:
         raise use.error("a span that is not positive", "Weekly counts have the span 7.", length)
     return incidence(x, span)
 
@@ -78,14 +77,6 @@ def _counted_since(x: Expr, time: Expr) -> Expr:
     return substitute([x], later)[0]
 
 
-def known_value(use: Call, x: Expr) -> float | None:
-    """None unless it is the same at every point."""
-    resolved, fixed = use.problem.resolve([x]), use.problem.fixed_values()
-    if all(part in fixed or part.op == "number" for part in walk(resolved) if not part.args):
-        return float(evaluate(resolved, fixed)[0])
-    return None
-
-
 def _condition(use: Call, argument: Syntax) -> Expr:
     condition = use.running(argument)
     # A count changes in steps, so I == 0 holds for longer than an instant.
@@ -97,7 +88,8 @@ def _condition(use: Call, argument: Syntax) -> Expr:
 def bind_time(use: Call, argument: Syntax) -> Expr:
     time, times = use.fixed(argument), use.problem.times
     assert times is not None
-    if (value := known_value(use, time)) is not None and not times.start <= value <= times.end:
+    value = use.problem.known_value(time)
+    if value is not None and not times.start <= value <= times.end:
         fix = f"The run goes from {times.start:g} to {times.end:g}."
         raise use.error(f"the time {value:g} is outside the run", fix, argument)
     return time

@@ -76,7 +76,8 @@ def _taylor_pays(rtol: float, lowering: Lowering, states: int) -> bool:
     # Long steps are of no use where switches cut them short.
     if not is_tight and (lowering.switches_often or rate_cost > _SLOW_TO_COMPILE):
         return False
-    if lowering.expansion.unsupported:
+    # With delays, the history limits the step whatever the order.
+    if lowering.has_delays or lowering.expansion.unsupported:
         return False
     evaluations, per_state = _DOP853_COST if is_tight else _TSIT5_COST
     runge_kutta = evaluations * rate_cost + per_state * states + _STEP_OVERHEAD

@@ -9,6 +9,7 @@ import numpy as np
 from sweep.compute.functions import OutputFunction
 from sweep.compute.lowering.observers import Observers, Reading
 from sweep.compute.nodes import Extent
+from sweep.compute.trajectories import delayed
 from sweep.compute.trajectories.arguments import (
     WINDOW,
     bind_cumulative,
@@ -62,7 +63,7 @@ def declare(
         forms = {arguments[:1]: doc, arguments: f"`{name}` between two times"}
     bind, keeps = partial(bind_reduction, reduction), reduction.is_value_of_x
     FUNCTIONS.extend(
-        OutputFunction(name, form, line, bind, keeps_critical_value=keeps)
+        OutputFunction(name, form, line, bind, keeps_critical_value=keeps, takes_delays=True)
         for form, line in forms.items()
     )
     return reduction
@@ -202,6 +203,7 @@ FUNCTIONS += [
         "Inside any of these: ∫ x dt from the start to now, as in `series(cumulative(infection))`",
         bind_cumulative,
         varies_in_time=True,
+        takes_delays=True,
     ),
     OutputFunction(
         "incidence",
@@ -209,8 +211,15 @@ FUNCTIONS += [
         "Inside any of these: ∫ x dt over the last `span`, or since the start if that is shorter",
         bind_incidence,
         varies_in_time=True,
+        takes_delays=True,
     ),
     OutputFunction(
-        "incidence", ("x",), "`incidence` with a span of 1", bind_incidence, varies_in_time=True
+        "incidence",
+        ("x",),
+        "`incidence` with a span of 1",
+        bind_incidence,
+        varies_in_time=True,
+        takes_delays=True,
     ),
+    *delayed.FUNCTIONS,
 ]

@@ -54,6 +54,7 @@ from sweep.expr.graph import (
 )
 from sweep.expr.idioms import smallest_positive
 from sweep.expr.operations import OPERATIONS, Family
+from sweep.model.delays import before_start, delays_in
 from sweep_kernels.integrate import DEFAULT_FLOOR_RATIO
 from sweep_kernels.pointwise import Array
 from sweep_kernels.status import Status
@@ -95,8 +96,8 @@ def trajectory_stage(problem: Problem, nodes: Sequence[Expr]) -> Stage:
 
 
 def _check_available(derivatives: Derivatives, output: Expr) -> None:
-    """Raise NoDerivative if this needs the second derivative of an iterated eigenvalue."""
-    if not any(
+    """Raise NoDerivative for the second derivative of an iterated eigenvalue, or some delays."""
+    if not delays_in([output, *derivatives.problem.system.dynamics()]) and not any(
         x.op in OPERATIONS and OPERATIONS[x.op].family is Family.MATRIX for x in walk([output])
     ):
         return
@@ -109,7 +110,9 @@ def _check_available(derivatives: Derivatives, output: Expr) -> None:
         what = f"{output.op}() of an eigenvalue with no formula"
         raise NoDerivative(what, "Take it at a time, as in at(x, 30).") from None
     rates = tangent.of_each(tangent.model.rates.values())
-    if problem.solver.method == "stiff" and not is_differentiable(rates):
+    if delays_in(problem.system.dynamics()):
+        with_tangents(tangent.model, [tangent])
+    if problem.solver.method == "stiff" and not is_differentiable(before_start(rates, 0)):
         what = f"{output.op}() of an eigenvalue under the stiff method"
         raise NoDerivative(what, 'Use method = "rk45" or "dop853".')
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from sweep.compute.lowering.dynamics import Dynamics
 from sweep.compute.lowering.hazards import amplified_factors, vanishes
+from sweep.compute.lowering.lags import LaggedModel
 from sweep.compute.lowering.observers import INCREASE, Observers, Reading
 from sweep.compute.lowering.ode import Lowered, Lowering
 from sweep.compute.problem import Problem
@@ -40,9 +41,9 @@ class TrajectoryStage:
 
     def __init__(self, problem: Problem, nodes: Sequence[Expr]) -> None:
         self._problem, self._solver = problem, problem.solver
-        larger, plain = without_incidences(problem, problem.resolve(nodes))
-        observers = Observers(Dynamics(larger))
-        resolved = with_totals(plain, lambda part: observers.cumulative(part.args[0]))
+        lagged = LaggedModel(*without_incidences(problem, problem.resolve(nodes)))
+        observers = Observers(Dynamics(lagged.problem))
+        resolved = with_totals(lagged.outputs, lambda part: observers.cumulative(part.args[0]))
         self._readings = [reduction_of(x).observe(observers, *x.args) for x in resolved]
         amplified = [
             x for x, given in zip(resolved, nodes, strict=True) if given in problem.amplified
@@ -51,7 +52,7 @@ class TrajectoryStage:
         # An increase is as accurate as the states that its rate is made of.
         increases = (part for part in walk(resolved) if part.op == INCREASE)
         rates = {part: observers.dynamics.rates[part.args[0]] for part in increases}
-        self.lowering = Lowering(observers, substitute(resolved, rates))
+        self.lowering = Lowering(observers, substitute(resolved, rates), lagged)
         (self.method, _), *self._fallbacks = methods.attempts(problem, self.lowering)
         self._integrators: dict[tuple[str, float | None], tuple[Integrator, Lowered]] = {}
         self._lock = threading.Lock()

@@ -14,6 +14,7 @@ from dataclasses import replace
 from sweep.compute.lowering.observers import INCREASE
 from sweep.compute.problem import Problem
 from sweep.compute.trajectories.cumulative import cumulative, with_totals
+from sweep.compute.trajectories.delay_rule import DelayRule
 from sweep.expr.calculus import directional
 from sweep.expr.graph import (
     ONE,
@@ -60,6 +61,7 @@ class Primal:
         rates = self.resolved(system.rates.values())
         self.rates = dict(zip(map(state, system.states), rates, strict=True))
         self.rates |= dict.fromkeys(map(held, system.held), ZERO)
+        self.delays = DelayRule(problem, self.rates)
         self.watched: list[Expr] = []
         self.awaited: dict[Expr, Expr] = {}
         self._totals: dict[Expr, Expr] = {}
@@ -74,7 +76,8 @@ class Primal:
         return total
 
     def time_slope(self, x: Expr, rates: Mapping[Expr, Expr] | None = None) -> Expr:
-        return directional([x], {**(rates or self.rates), TIME: ONE})[0]
+        slopes = self.delays.time_slopes([x])
+        return directional([x], {**(rates or self.rates), TIME: ONE, **slopes})[0]
 
     def rates_if(self, replacements: Mapping[Expr, Expr]) -> dict[Expr, Expr]:
         return dict(zip(self.rates, substitute(self.rates.values(), replacements), strict=True))
@@ -108,13 +111,13 @@ class Tangent:
         roots, tangents = list(roots), {x: self.state_for(x) for x in self.model.rates}
         for part in (part for part in walk(roots) if part.op == INCREASE):
             tangents[part] = node(INCREASE, tangents[part.args[0]], part.args[1])
-        return directional(roots, {**self._direction, **tangents})
+        return self.model.delays.directional(roots, {**self._direction, **tangents})
 
     def of_rates(self) -> list[Expr]:
         """The tangents' rates. A parameter that cancels, as V in V x / V, adds exactly 0."""
-        rates = list(self.model.rates.values())
-        through_states = directional(rates, {x: self.state_for(x) for x in self.model.rates})
-        cancels = vanish_identically(directional(rates, self._direction))
+        rates, change = list(self.model.rates.values()), self.model.delays.directional
+        through_states = change(rates, {x: self.state_for(x) for x in self.model.rates})
+        cancels = vanish_identically(change(rates, self._direction))
         choices = zip(cancels, through_states, self.of_each(rates), strict=True)
         return [indirect if is_zero else whole for is_zero, indirect, whole in choices]
 

@@ -22,8 +22,11 @@ def functions_of(data: Mapping[str, DataSet]) -> list[OutputFunction]:
             (),
             "Of all the study's data, with the normalising constants",
             partial(_bind, data),
+            takes_delays=True,
         ),
-        OutputFunction(_NAME, ("name",), "Of that data set alone", partial(_bind, data)),
+        OutputFunction(
+            _NAME, ("name",), "Of that data set alone", partial(_bind, data), takes_delays=True
+        ),
     ]
 
 

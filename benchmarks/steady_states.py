@@ -107,12 +107,12 @@ def sbml(network: Network) -> str:
     return libsbml.writeSBMLToString(document)
 
 
-def odesweep(network: Network, rtol: float) -> Solve:
+def odesweep(network: Network, rtol: float, method: str = "auto") -> Solve:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "network.xml")
         path.write_text(sbml(network), "utf-8")
         outputs = {x: f"steady({x})" for x in network.initial}
-        study = sweep.Study(path, outputs=outputs, solver={"rtol": rtol})
+        study = sweep.Study(path, outputs=outputs, solver={"rtol": rtol, "method": method})
     compiled = sweep.compile(study, list(network.ranges))
 
     def solve(rows: Array) -> Array:
@@ -211,8 +211,11 @@ def compare(network: Network, points: int) -> None:
         print(f"  {label:44}{time:8.2f} µs a point, {right:4.0%} right{ratio}", flush=True)
         return time
 
-    report("odesweep, default rtol", [odesweep(network, TOLERANCES[-1])], points)
-    own = report("odesweep", (odesweep(network, rtol) for rtol in TOLERANCES), points)
+    report("odesweep, as it comes", [odesweep(network, TOLERANCES[-1])], points)
+    own = min(
+        report(f"odesweep, {x}", (odesweep(network, rtol, x) for rtol in TOLERANCES), points)
+        for x in ("auto", "stiff")
+    )
     if not find_spec("roadrunner"):
         print("  libroadrunner is not installed")
         return

@@ -6,9 +6,11 @@
 import sys
 import warnings
 from collections.abc import Callable
+from contextlib import chdir
 from functools import partial
 from importlib.util import find_spec
 from itertools import pairwise
+from tempfile import TemporaryDirectory
 
 import numpy as np
 from scipy.integrate import solve_ivp
@@ -61,7 +63,9 @@ def peer() -> Callable[[float], Solve]:
     infection = beta * y(0) * y(1, t - tau)
     rates = [-infection, infection - GAMMA * y(1)]
     dde = jitcdde(rates, control_pars=[beta, tau], max_delay=LONGEST_DELAY, verbose=False)
-    dde.compile_C(simplify=False)
+    # It builds with setuptools, which would read this project's pyproject.toml.
+    with TemporaryDirectory() as folder, chdir(folder):
+        dde.compile_C(simplify=False)
 
     def one(rtol: float, *values: float) -> list[float]:
         dde.purge_past()

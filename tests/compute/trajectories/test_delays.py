@@ -297,6 +297,14 @@ def test_a_point_can_be_retraced_and_compared_with_data():
     )
 
 
+@pytest.mark.parametrize(("rate", "output"), [("delay(I, 1)", "I"), ("I", "delay(I, 1)")])
+def test_a_stochastic_run_is_refused(rate, output):
+    model = sweep.Model(flows={"birth": f"-> I: {rate}"}, initial={"I": 1})
+    keys = {"time": {"end": 1}, "solver": {"method": "gillespie"}, "sample": {"n": 2}}
+    with pytest.raises(sweep.StudyError, match=r"delay.* not available|not available .* delays"):
+        sweep.Study(model, outputs={"x": f"final({output})"}, **keys)
+
+
 def test_the_analyses_are_refused_too():
     with pytest.raises(sweep.StudyError, match="not available for a model with delays"):
         sweep.Study(SEIR, time={"end": 1}, equilibrate={"beta": 0}, outputs={"x": "final(I)"})

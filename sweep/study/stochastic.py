@@ -13,6 +13,7 @@ from sweep.expr.graph import walk
 from sweep.files.source import Where
 from sweep.model.build import Draft
 from sweep.model.counting import with_marked_flows
+from sweep.model.delays import delays_in, refuse_delays
 from sweep.study.outputs import Output
 from sweep.study.schema import StudySection
 
@@ -40,6 +41,7 @@ def ready_for_chance(
             f'method = "{problem.solver.method}" runs one realisation for each row of [sample]',
             "Add [sample] with the number of realisations, such as: n = 1000",
         )
+    refuse_delays(problem.system, f'method = "{problem.solver.method}"')
     process = Process(problem)
     process.check_start()
     system = with_marked_flows(problem.system, process.flows, draft)
@@ -74,6 +76,11 @@ def _check_leaps(problem: Problem, where: Where) -> None:
 def check_realisable(outputs: Iterable[Output], problem: Problem, where: Where) -> None:
     """Refuse what needs a trajectory that varies smoothly with the parameters, or settles."""
     for output in outputs if problem.solver.is_stochastic else ():
+        if delays_in(output.expressions):
+            raise (where / output.name).error(
+                f'delay() is not available under method = "{problem.solver.method}"',
+                "Save the series itself, and shift its times.",
+            )
         for part in filter(is_computed, walk(output.expressions)):
             kind = type_of(part)
             is_inner = isinstance(part.value, Inner) and integrates(part.value.expression)

@@ -19,7 +19,8 @@ from sweep_kernels.steppers.tableaus import DORMAND_PRINCE
 def scalar_loop(work: Workload, tolerance: float) -> Callable[[Array], Array]:
     """Dormand-Prince, one point at a time, with the model inlined and fast math."""
     rate = numba.njit(work.rate, fastmath=True, error_model="numpy", inline="always")
-    cos, initial = numba.njit(lambda x: np.cos(x)), np.array(work.initial, float)
+    cos, exp = numba.njit(lambda x: np.cos(x)), numba.njit(lambda x: np.exp(x))
+    initial = np.array(work.initial, float)
     rows = np.array([np.pad(row, (0, 7 - len(row))) for row in DORMAND_PRINCE.rows])
     nodes, weights = np.array(DORMAND_PRINCE.nodes), np.array(DORMAND_PRINCE.error)
     n, end, atol = len(initial), float(work.end), tolerance * work.small
@@ -31,7 +32,7 @@ def scalar_loop(work: Workload, tolerance: float) -> Callable[[Array], Array]:
             for j in range(s):
                 slope += rows[s, j] * k[j, i]
             trial[i] = y[i] + h * slope
-        rate(t + nodes[s] * h, trial, p, k[s], cos)
+        rate(t + nodes[s] * h, trial, p, k[s], cos, exp)
 
     @numba.njit(fastmath=True, error_model="numpy")
     def solve(parameters: Array) -> Array:
@@ -40,7 +41,7 @@ def scalar_loop(work: Workload, tolerance: float) -> Callable[[Array], Array]:
         for point in range(len(parameters)):
             p, t, h = parameters[point], 0.0, 0.01 * tolerance**0.2 * end
             y[:] = initial
-            rate(t, y, p, k[0], cos)
+            rate(t, y, p, k[0], cos, exp)
             while t < end:
                 h = min(h, end - t)
                 stage(1, t, h, y, k, p, trial)

@@ -5,16 +5,17 @@
 
 import argparse
 import json
+import math
 import multiprocessing
 import os
 import shutil
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
-from statistics import median
+from statistics import geometric_mean, median
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -27,10 +28,12 @@ from sweep.reporting.plots.precision import draw_work_precision
 
 TOLERANCES = [10.0**-digits for digits in range(2, 14)]
 TARGETS = (1e-3, 1e-6, 1e-8, 1e-10, 1e-12)
-ROUNDS, ROUND_SECONDS, WHOLE_RUN_SECONDS = 5, 0.03, 0.6
+ROUNDS, ROUND_SECONDS, WHOLE_RUN_SECONDS, DEFAULT_RUN_SECONDS = 5, 0.03, 0.6, 0.2
 # A solver that takes this long over the checked points is tried at no tighter tolerance.
 SLOWEST_SECONDS = 1.0
-WHOLE_RUN = "odesweep run"
+WHOLE_RUN, DEFAULT_RUN = "odesweep run", "odesweep run, defaults"
+# The errors at which the headline figures are read.
+HEADLINE = (1e-6, 1e-10)
 
 
 @dataclass
@@ -44,9 +47,13 @@ class Run:
     spread: float = 0.0
 
 
-def _prepare(work: Workload, exact: Array) -> tuple[list[Run], list[Callable[[], object]]]:
+def _prepare(
+    work: Workload, exact: Array, packages: Sequence[str]
+) -> tuple[list[Run], list[Callable[[], object]]]:
     runs, calls, checked = [], [], work.draw(len(exact))
     for name, make in solvers_for(work).items():
+        if packages and not name.startswith(("odesweep auto", "odesweep default", *packages)):
+            continue
         for tolerance in TOLERANCES:
             began = time.perf_counter()
             try:
@@ -96,17 +103,32 @@ def _whole_runs(work: Workload, kernel: list[Run], store: Path) -> list[tuple[Ru
     return found
 
 
+def _default_runs(work: Workload, kernel: list[Run]) -> list[tuple[Run, Any]]:
+    """What a user gets: from the study to a cube in memory, with no setting but `rtol`."""
+    found = []
+    for run in kernel:
+        points = int(run.points * DEFAULT_RUN_SECONDS / ROUND_SECONDS)
+        call = partial(sweep.run, work.study(points, rtol=run.tolerance), workers=1, progress=False)
+        found.append(
+            (Run(DEFAULT_RUN, run.tolerance, run.error, timing.seconds(call), points), call)
+        )
+    return found
+
+
 def _remove(store: Path) -> None:
     shutil.rmtree(store, ignore_errors=True)
     os.sync()
 
 
-def measure(work: Workload, scratch: Path) -> list[Run]:
-    runs, calls = _prepare(work, reference(work, work.draw(work.checked)))
+def measure(work: Workload, scratch: Path, packages: Sequence[str]) -> list[Run]:
+    runs, calls = _prepare(work, reference(work, work.draw(work.checked)), packages)
     kernel = [run for run in runs if run.solver == "odesweep auto"]
     works: dict[object, Callable[[], object]] = dict(enumerate(calls))
     for run, call in _whole_runs(work, kernel, store := scratch / "cube.zarr"):
         works["untimed", len(runs)] = partial(_remove, store)
+        works[len(runs)] = call
+        runs.append(run)
+    for run, call in _default_runs(work, [x for x in runs if x.solver == "odesweep default atol"]):
         works[len(runs)] = call
         runs.append(run)
     times = timing.interleaved(works, ROUNDS)
@@ -136,7 +158,7 @@ def on_all_cores(name: str, runs: list[Run]) -> dict[str, float]:
     """Seconds a point with one process a core, for each package's best run within 1e-6."""
     best: dict[str, Run] = {}
     for run in sorted(runs, key=lambda run: run.seconds):
-        if run.error <= 1e-6 and run.solver != WHOLE_RUN:
+        if run.error <= 1e-6 and not run.solver.startswith(WHOLE_RUN):
             best.setdefault(run.solver.split()[0], run)
     context, found = multiprocessing.get_context("spawn"), {}
     for run in best.values():
@@ -165,6 +187,25 @@ def print_table(runs: list[Run], all_cores: dict[str, float]) -> None:
         print(f"  {solver:28}{cells}{parallel:>11}{set_up:10.1f}{spread:8.0%}", flush=True)
 
 
+def lead(runs: list[Run], error: float) -> float:
+    """How many times as long the fastest peer takes as a default run; NaN if either falls short."""
+    costs = {solver: timing.time_at(error, curve) for solver, curve in curves_of(runs).items()}
+    peers = [cost for solver, cost in costs.items() if cost and not solver.startswith("odesweep")]
+    return min(peers, default=math.nan) / (costs[DEFAULT_RUN] or math.nan)
+
+
+def print_headline(measured: dict[str, list[Run]]) -> None:
+    for error in HEADLINE:
+        leads = {name: lead(runs, error) for name, runs in measured.items()}
+        print(f"Fastest peer ÷ sweep.run with default settings, at an error of {error:.0e}")
+        print("  " + ", ".join(f"{name} {ratio:.2f}" for name, ratio in leads.items()))
+        known = [x for name, x in leads.items() if x > 0 and not WORKLOADS[name].is_stiff]
+        if known:
+            print(
+                f"  not stiff: geometric mean {geometric_mean(known):.2f}, worst {min(known):.2f}"
+            )
+
+
 def plot(name: str, runs: list[Run], path: Path) -> None:
     figure = Figure(figsize=(8, 5), layout="constrained")
     ax = figure.add_subplot(title=f"{name}, one core")
@@ -176,6 +217,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("workloads", nargs="*", help=f"any of: {', '.join(WORKLOADS)}")
     parser.add_argument("-o", "--output", type=Path, default=Path("out/benchmarks"))
+    parser.add_argument("--peers", nargs="+", default=(), help="only these, and only our defaults")
     arguments = parser.parse_args()
     arguments.output.mkdir(parents=True, exist_ok=True)
     peers = ("heyoka", "diffrax", "jax", "numbalsoda", "libroadrunner")
@@ -185,9 +227,10 @@ def main() -> None:
     with tempfile.TemporaryDirectory(dir=arguments.output) as scratch:
         # A cold cache, so that the set-up times include compiling.
         os.environ["ODESWEEP_CACHE_DIR"] = scratch
+        measured = {}
         for name in arguments.workloads or WORKLOADS:
             print(name, flush=True)
-            runs = measure(WORKLOADS[name], Path(scratch))
+            runs = measured[name] = measure(WORKLOADS[name], Path(scratch), arguments.peers)
             timing.pin(timing.CORES)
             all_cores = on_all_cores(name, runs)
             timing.pin(timing.CORES[:1])
@@ -195,6 +238,7 @@ def main() -> None:
             plot(name, runs, arguments.output / f"{name}.png")
             results[name] = {"runs": [asdict(run) for run in runs], "all_cores": all_cores}
             (arguments.output / "peers.json").write_text(json.dumps(results, indent=1))
+    print_headline(measured)
 
 
 if __name__ == "__main__":

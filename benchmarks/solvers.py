@@ -13,6 +13,8 @@ from sweep.compute.evaluator import Evaluator
 from sweep.study.loading import load_study
 
 Solve = Callable[[Array], Array]
+# For more states, heyoka's default mode takes many minutes to compile.
+_LARGEST_WRITTEN_OUT = 100
 
 
 def evaluator_of(study: Any) -> Evaluator:
@@ -40,9 +42,9 @@ def on_avx2(work: Workload, tolerance: float, method: str = "auto") -> Solve:
     return solve
 
 
-def _as_list(work: Workload, t: Any, y: Any, p: Any, cos: Any) -> list[Any]:
+def _as_list(work: Workload, t: Any, y: Any, p: Any, xp: Any) -> list[Any]:
     out = [None] * len(work.states)
-    work.rate(t, y, p, out, cos)
+    work.rate(t, y, p, out, xp.cos, xp.exp)
     return out
 
 
@@ -57,20 +59,19 @@ def scipy(work: Workload, tolerance: float, method: str) -> Solve:
     def rate(t: float, y: Array, p: Array) -> Any:
         if work.vector_rate:
             return work.vector_rate(t, y, p, np)
-        return _as_list(work, t, y.tolist(), p, np.cos)
+        return _as_list(work, t, y.tolist(), p, np)
+
+    saved = work.days if work.daily else None
+    solve = partial(solve_ivp, rate, method=method, rtol=tolerance, atol=tolerance * work.small)
 
     def one(row: Array) -> Array:
-        found = solve_ivp(
-            rate,
-            (0, work.end),
-            work.initial,
-            method,
-            work.days if work.daily else None,
-            args=(row.tolist(),),
-            rtol=tolerance,
-            atol=tolerance * work.small,
-        )
-        return _reported(work, found.y.T)
+        if not work.levels:
+            found = solve((0, work.end), work.initial, t_eval=saved, args=(row.tolist(),))
+            return _reported(work, found.y.T)
+        y = work.initial
+        for day, level in enumerate(work.levels):
+            y = solve((day, day + 1), y, args=([*row.tolist(), level],)).y[:, -1]
+        return y
 
     return lambda rows: np.array([one(row) for row in rows])
 
@@ -78,9 +79,9 @@ def scipy(work: Workload, tolerance: float, method: str) -> Solve:
 def heyoka(work: Workload, tolerance: float, batch: int) -> Solve:
     import heyoka as hy
 
-    n = len(work.states)
+    n, count = len(work.states), len(work.ranges)
     y = hy.make_vars(*[f"y{i}" for i in range(n)])
-    rates = _as_list(work, hy.time, y, [hy.par[i] for i in range(len(work.ranges))], hy.cos)
+    rates = _as_list(work, hy.time, y, [hy.par[i] for i in range(count + bool(work.levels))], hy)
     initial = np.repeat(np.array(work.initial, float)[:, None], batch, axis=1)
     integrator = hy.taylor_adaptive_batch(
         list(zip(y, rates, strict=True)),
@@ -88,6 +89,7 @@ def heyoka(work: Workload, tolerance: float, batch: int) -> Solve:
         tol=tolerance,
         fast_math=True,
         force_avx512=True,
+        compact_mode=n > _LARGEST_WRITTEN_OUT,
     )
     grid = np.repeat(work.days[:, None], batch, axis=1) if work.daily else None
     state, pars = integrator.state, integrator.pars
@@ -97,7 +99,10 @@ def heyoka(work: Workload, tolerance: float, batch: int) -> Solve:
         results = np.empty((len(work.days) if work.daily else n, columns.shape[1]))
         for first in range(0, len(rows), batch):
             integrator.set_time(0.0)
-            state[:], pars[:] = initial, columns[:, first : first + batch]
+            state[:], pars[:count] = initial, columns[:, first : first + batch]
+            for day, level in enumerate(work.levels):
+                pars[count] = level
+                integrator.propagate_until(day + 1.0)
             if work.daily:
                 found = _reported(work, integrator.propagate_grid(grid)[-1])
             else:
@@ -120,7 +125,7 @@ def _diffrax_batch(work: Workload, method: str) -> Any:
     def rate(t: Any, y: Any, p: Any) -> Any:
         if work.vector_rate:
             return work.vector_rate(t, y, p, jnp)
-        return jnp.stack(_as_list(work, t, y, p, jnp.cos))
+        return jnp.stack(_as_list(work, t, y, p, jnp))
 
     def one(row: Any, tolerance: float) -> Any:
         found = dx.diffeqsolve(
@@ -159,13 +164,14 @@ def _numbalsoda_loop(work: Workload, method: str) -> Any:
     import numbalsoda
 
     rate, integrate = numba.njit(work.rate, fastmath=True), getattr(numbalsoda, method)
-    cos, initial = numba.njit(lambda x: np.cos(x)), np.array(work.initial, float)
+    cos, exp = numba.njit(lambda x: np.cos(x)), numba.njit(lambda x: np.exp(x))
+    initial = np.array(work.initial, float)
     times = work.days if work.daily else np.array([0.0, work.end])
     column = work.states.index(work.daily) if work.daily else -1
 
     @numba.cfunc(numbalsoda.lsoda_sig)
     def callback(t: float, y: Any, out: Any, p: Any) -> None:
-        rate(t, y, p, out, cos)
+        rate(t, y, p, out, cos, exp)
 
     @numba.njit
     def loop(address: int, rows: Array, rtol: float, atol: float) -> Array:
@@ -193,7 +199,7 @@ def _sbml(work: Workload) -> str:
     for symbol, value in zip((*y, *p), (*work.initial, *[0] * len(p)), strict=True):
         entry = model.createParameter()
         entry.setId(symbol.name), entry.setValue(float(value)), entry.setConstant(symbol in p)
-    for symbol, rate in zip(y, _as_list(work, sympy.Symbol("time"), y, p, sympy.cos), strict=True):
+    for symbol, rate in zip(y, _as_list(work, sympy.Symbol("time"), y, p, sympy), strict=True):
         rule = model.createRateRule()
         rule.setVariable(symbol.name)
         rule.setMath(libsbml.parseL3Formula(str(rate).replace("**", "^")))
@@ -243,6 +249,8 @@ def solvers_for(work: Workload) -> dict[str, Make]:
             | variants(scipy, "method", "LSODA")
             | {"roadrunner cvode": roadrunner}
         )
+    if work.levels:
+        return ours | variants(heyoka, "batch", 8, 16, 32) | variants(scipy, "method", "DOP853")
     return (
         ours
         | variants(odesweep, "method", "rk45", "dop853")

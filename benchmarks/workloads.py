@@ -1,12 +1,13 @@
 """The problems that are timed.
 
 Each is written twice: as a study, and as a plain function for the peers and the reference. The
-function takes `(t, y, p, out, cos)` and uses only indexing and arithmetic, so that NumPy, Numba,
-JAX and heyoka can all run it.
+function takes `(t, y, p, out, cos, exp)` and uses only indexing and arithmetic, so that NumPy,
+Numba, JAX and heyoka can all run it.
 """
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from math import pi
 from typing import Any
 
@@ -24,6 +25,7 @@ class Workload:
 
     With `daily`, the result is that state on each day, and odesweep also finds its peak and the
     peak's time. Otherwise it is the final state. Errors are measured on `checked` points.
+    `levels` is a value for each day, which the function finds after the swept parameters.
     """
 
     model: Any
@@ -37,6 +39,7 @@ class Workload:
     is_stiff: bool = False
     vector_rate: Callable[..., Any] | None = None
     checked: int = 200
+    levels: tuple[float, ...] = ()
 
     def draw(self, count: int) -> Array:
         """One row a point. The first rows are the same for any count."""
@@ -63,7 +66,7 @@ class Workload:
         )
 
 
-def _seiqrs(t: Any, y: Any, p: Any, out: Any, cos: Any) -> None:
+def _seiqrs(t: Any, y: Any, p: Any, out: Any, cos: Any, exp: Any) -> None:
     S, E, I, Q, R = y[0], y[1], y[2], y[3], y[4]
     sigma, omega = p[2], p[3]
     infection = (p[0] * E + p[1] * I) / (S + E + I + Q + R) * S
@@ -74,7 +77,7 @@ def _seiqrs(t: Any, y: Any, p: Any, out: Any, cos: Any) -> None:
     out[4] = 0.3 * sigma * E + 0.015 * Q - 0.166 * R
 
 
-def _peiqhfrd(t: Any, y: Any, p: Any, out: Any, cos: Any) -> None:
+def _peiqhfrd(t: Any, y: Any, p: Any, out: Any, cos: Any, exp: Any) -> None:
     P, E, I, Q, H, F, R, D = y[0], y[1], y[2], y[3], y[4], y[5], y[6], y[7]
     psi, phi, delta = p[1], p[2], p[3]
     infection = p[0] * (I + Q) / (P + E + I + Q + H + F + R + D) * P
@@ -88,7 +91,7 @@ def _peiqhfrd(t: Any, y: Any, p: Any, out: Any, cos: Any) -> None:
     out[7] = 0.012 * H + 0.156 * F - 0.02 * D
 
 
-def _seasonal(t: Any, y: Any, p: Any, out: Any, cos: Any) -> None:
+def _seasonal(t: Any, y: Any, p: Any, out: Any, cos: Any, exp: Any) -> None:
     infection = p[0] * (1 + p[1] * cos(2 * pi / 365 * t)) * y[0] * y[2]
     out[0] = p[3] * y[3] - infection
     out[1] = infection - 0.25 * y[1]
@@ -102,7 +105,7 @@ _AGE = np.arange(AGES)
 CONTACTS = 0.02 + 0.4 * np.exp(-np.abs(_AGE[:, None] - _AGE) / 1.5) * (1 - _AGE / 40)
 
 
-def _by_age(t: Any, y: Any, p: Any, out: Any, cos: Any) -> None:
+def _by_age(t: Any, y: Any, p: Any, out: Any, cos: Any, exp: Any) -> None:
     for i in range(AGES):
         force = CONTACTS[i, 0] * y[2 * AGES]
         for j in range(1, AGES):
@@ -135,17 +138,99 @@ def _age_model() -> dict[str, Any]:
     }
 
 
-def _lorenz(t: Any, y: Any, p: Any, out: Any, cos: Any) -> None:
+def _lorenz(t: Any, y: Any, p: Any, out: Any, cos: Any, exp: Any) -> None:
     out[0] = p[0] * (y[1] - y[0])
     out[1] = y[0] * (p[1] - y[2]) - y[1]
     out[2] = y[0] * y[1] - p[2] * y[2]
 
 
-def _robertson(t: Any, y: Any, p: Any, out: Any, cos: Any) -> None:
+def _robertson(t: Any, y: Any, p: Any, out: Any, cos: Any, exp: Any) -> None:
     first, second = p[0] * y[0] - p[2] * y[1] * y[2], p[1] * y[1] * y[1]
     out[0] = -first
     out[1] = first - second
     out[2] = second
+
+
+def _repressilator(t: Any, y: Any, p: Any, out: Any, cos: Any, exp: Any) -> None:
+    for i in range(3):
+        out[i] = p[0] / (1 + y[3 + (i + 2) % 3] ** 2.3) + p[2] - y[i]
+        out[3 + i] = p[1] * (y[i] - y[3 + i])
+
+
+def _reactor(t: Any, y: Any, p: Any, out: Any, cos: Any, exp: Any) -> None:
+    reaction = p[0] * (1 - y[0]) * exp(y[1] / (1 + y[1] / 20))
+    out[0] = reaction - y[0]
+    out[1] = p[1] * reaction - (1 + p[2]) * y[1]
+
+
+STAGES, PATCHES = 20, 100
+
+
+def _chain(t: Any, y: Any, p: Any, out: Any, cos: Any, exp: Any) -> None:
+    infectious, leaving = y[1], STAGES * p[1]
+    for i in range(2, STAGES + 1):
+        infectious = infectious + y[i]
+        out[i] = leaving * (y[i - 1] - y[i])
+    out[0] = -p[0] * y[0] * infectious
+    out[1] = p[0] * y[0] * infectious - leaving * y[1]
+    out[STAGES + 1] = leaving * y[STAGES]
+
+
+def _chain_model() -> dict[str, Any]:
+    stages = [f"I{i}" for i in range(1, STAGES + 1)]
+    return {
+        "equations": {"S": "-infection", "I1": "infection - leaving * I1"}
+        | {later: f"leaving * ({earlier} - {later})" for earlier, later in pairwise(stages)}
+        | {"R": f"leaving * {stages[-1]}"},
+        "definitions": {
+            "infection": f"beta * S * ({' + '.join(stages)})",
+            "leaving": f"{STAGES} * gamma",
+        },
+        "initial": {"S": 0.999, "I1": 0.001},
+    }
+
+
+def _ring(t: Any, y: Any, p: Any, out: Any, cos: Any, exp: Any) -> None:
+    for i in range(PATCHES):
+        own = y[PATCHES + i]
+        beside = y[PATCHES + (i - 1) % PATCHES] + y[PATCHES + (i + 1) % PATCHES]
+        infection = p[0] * y[i] * (own + p[2] * beside)
+        out[i] = -infection
+        out[PATCHES + i] = infection - p[1] * own
+        out[2 * PATCHES + i] = p[1] * own
+
+
+def _ring_with_arrays(t: Any, y: Any, p: Any, xp: Any) -> Any:
+    S, I, _ = y.reshape(3, PATCHES)
+    infection = p[0] * S * (I + p[2] * (xp.roll(I, 1) + xp.roll(I, -1)))
+    return xp.concatenate([-infection, infection - p[1] * I, p[1] * I])
+
+
+def _ring_model() -> dict[str, Any]:
+    patches = range(PATCHES)
+    beside = [f"I{(i - 1) % PATCHES} + I{(i + 1) % PATCHES}" for i in patches]
+    return {
+        "equations": {f"S{i}": f"-infection{i}" for i in patches}
+        | {f"I{i}": f"infection{i} - gamma * I{i}" for i in patches}
+        | {f"R{i}": f"gamma * I{i}" for i in patches},
+        "definitions": {
+            f"infection{i}": f"beta * S{i} * (I{i} + mixing * ({beside[i]}))" for i in patches
+        },
+        "initial": {f"S{i}": 1 for i in patches} | {"I0": 0.001},
+    }
+
+
+# Made up: contacts as a share of the usual ones, with a weekly rhythm and a slow wave.
+_DAYS = np.arange(365)
+_CONTACTS_BY_DAY = 0.8 + 0.15 * np.cos(_DAYS / 40) - 0.1 * (_DAYS % 7 >= 5)
+
+
+def _policy(t: Any, y: Any, p: Any, out: Any, cos: Any, exp: Any) -> None:
+    infection = p[0] * p[3] * y[0] * y[2]
+    out[0] = -infection
+    out[1] = infection - p[1] * y[1]
+    out[2] = p[1] * y[1] - p[2] * y[2]
+    out[3] = p[2] * y[2]
 
 
 WORKLOADS = {
@@ -210,6 +295,83 @@ WORKLOADS = {
         {"s": (5, 15), "r": (1, 30), "b": (1, 4)},
         end=2,
         small=1,
+    ),
+    "repressilator": Workload(
+        {
+            "equations": {
+                f"m{i}": f"alpha / (1 + p{(i + 2) % 3}**2.3) + leak - m{i}" for i in range(3)
+            }
+            | {f"p{i}": f"beta * (m{i} - p{i})" for i in range(3)},
+            "initial": {"m0": 1, "p0": 2, "p1": 1, "p2": 3},
+        },
+        ("m0", "m1", "m2", "p0", "p1", "p2"),
+        _repressilator,
+        (1, 0, 0, 2, 1, 3),
+        {"alpha": (20, 200), "beta": (0.2, 2), "leak": (0.01, 0.2)},
+        end=50,
+        small=1,
+        checked=64,
+    ),
+    "reactor": Workload(
+        {
+            "equations": {"c": "reaction - c", "T": "heat * reaction - (1 + cooling) * T"},
+            "definitions": {"reaction": "Da * (1 - c) * exp(T / (1 + T / 20))"},
+            "initial": {"c": 0.1, "T": 0.5},
+        },
+        ("c", "T"),
+        _reactor,
+        (0.1, 0.5),
+        {"Da": (0.05, 0.3), "heat": (4, 8), "cooling": (0.5, 2)},
+        end=10,
+        small=0.1,
+    ),
+    "chain": Workload(
+        _chain_model(),
+        ("S", *(f"I{i}" for i in range(1, STAGES + 1)), "R"),
+        _chain,
+        (0.999, 0.001, *[0] * STAGES),
+        {"beta": (0.2, 0.6), "gamma": (0.08, 0.16)},
+        end=200,
+        small=1e-3,
+        checked=64,
+    ),
+    "ring": Workload(
+        _ring_model(),
+        tuple(f"{name}{i}" for name in "SIR" for i in range(PATCHES)),
+        _ring,
+        (*[1] * PATCHES, 0.001, *[0] * (2 * PATCHES - 1)),
+        {"beta": (0.2, 0.5), "gamma": (0.08, 0.15), "mixing": (0.02, 0.2)},
+        end=200,
+        small=1e-3,
+        vector_rate=_ring_with_arrays,
+        checked=32,
+    ),
+    "policy": Workload(
+        {
+            "equations": {
+                "S": "-infection",
+                "E": "infection - sigma * E",
+                "I": "sigma * E - gamma * I",
+                "R": "gamma * I",
+            },
+            "definitions": {"infection": "beta * contacts * (0.5 if 60 <= t < 120 else 1) * S * I"},
+            "inputs": {
+                "contacts": {
+                    "time": _DAYS.tolist(),
+                    "value": _CONTACTS_BY_DAY.tolist(),
+                    "interpolation": "step",
+                }
+            },
+            "initial": {"S": 0.999, "I": 0.001},
+        },
+        tuple("SEIR"),
+        _policy,
+        (0.999, 0, 0.001, 0),
+        {"beta": (0.2, 0.6), "sigma": (0.15, 0.4), "gamma": (0.1, 0.2)},
+        end=365,
+        small=1e-3,
+        checked=16,
+        levels=tuple(_CONTACTS_BY_DAY * np.where((_DAYS >= 60) & (_DAYS < 120), 0.5, 1)),
     ),
     "robertson": Workload(
         {

@@ -1,6 +1,6 @@
 """Integrate a batch of points: the package's way in for trajectories."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import accumulate, pairwise, starmap
@@ -21,7 +21,9 @@ from sweep_kernels.driver.stepper import Stepper
 from sweep_kernels.driver.windows import window_tables
 from sweep_kernels.memory import address, aligned
 from sweep_kernels.pointwise import Array, BoundKernel
+from sweep_kernels.program import Program
 from sweep_kernels.status import Status
+from sweep_kernels.steppers.sparse_lu import SparseLU, sparse_lu
 
 # A dense output of higher degree, as the Taylor method has, is fitted with this one on windows.
 _HIGHEST_WINDOW_DEGREE = 7
@@ -75,10 +77,14 @@ class Integrator:
         self._saved = np.array([*settings.saved, *[inf] * self._width])
         self._columns = ode.columns
         self._saved_count = len(settings.saved)
-        self._matrix_size = sizes.rate**2 * self._width * stepper.is_implicit
+        lu = sparse_lu(ode.jacobian_entries, sizes.rate) if stepper.is_implicit else SparseLU()
+        factors = len(lu.factorise.results)
+        self._matrix_size = (factors or sizes.rate**2) * self._width * stepper.is_implicit
         self._increases_size = len(ode.counters) * self._width * len(self._saved)
         self._record_size = history.record_size(ode.lags, stepper.degree) * self._width
-        self._stack_bytes = _stack_rows(ode, sizes, stepper) * 8 * self._width
+        programs = ode.programs._asdict() | lu._asdict()
+        programs["from_powers"] = bernstein_program(stepper.degree)
+        self._stack_bytes = _stack_rows(ode, sizes, stepper, programs.values()) * 8 * self._width
         counts = [sizes.finals, sizes.maxima, sizes.maxima, sizes.probes, sizes.gauges]
         self._rows = list(starmap(slice, pairwise(accumulate(counts, initial=3))))
         self._pack = Batch.packer(
@@ -92,16 +98,11 @@ class Integrator:
             max_steps=settings.max_steps,
             stiff_after=settings.stiff_after,
         )
+        shape = _shape(ode, sizes, settings.atol, has_sparse_lu=factors > 0)
         self.recipe = Recipe(
             (loop.TEMPLATE, stepper.template, *[lags.TEMPLATE] * bool(sizes.delays)),
-            (*ode.programs._asdict().items(), ("from_powers", bernstein_program(stepper.degree))),
-            "\n".join(
-                [
-                    _shape(ode, sizes, settings.atol),
-                    _stepper_constants(stepper),
-                    ode.lags.constants(),
-                ]
-            ),
+            tuple(programs.items()),
+            "\n".join([shape, _stepper_constants(stepper), ode.lags.constants()]),
             self._width,
         )
 
@@ -157,7 +158,7 @@ def _stepper_constants(stepper: Stepper) -> str:
     )
 
 
-def _shape(ode: Ode, sizes: OdePrograms[int], atol: float | None) -> str:
+def _shape(ode: Ode, sizes: OdePrograms[int], atol: float | None, has_sparse_lu: bool) -> str:
     reads = OdePrograms(*(program.reads("state") for program in ode.programs))
     observed = sorted(
         {*reads.maxima, *reads.probes, *reads.series, *ode.counters, *ode.lags.recorded}
@@ -193,6 +194,7 @@ def _shape(ode: Ode, sizes: OdePrograms[int], atol: float | None) -> str:
         series_slots=ode.programs.series.reads("slot"),
         watches_floor=not atol,
         has_no_floor=atol == 0,
+        has_sparse_lu=has_sparse_lu,
     )
 
 
@@ -200,8 +202,10 @@ def _on_path(rows: Sequence[int], states: int) -> list[int]:
     return sorted({row // POINTS for row in rows} - {states})
 
 
-def _stack_rows(ode: Ode, sizes: OdePrograms[int], stepper: Stepper) -> int:
+def _stack_rows(
+    ode: Ode, sizes: OdePrograms[int], stepper: Stepper, programs: Iterable[Program]
+) -> int:
     """An upper bound: two frames, and a spill for every instruction of the programs."""
     frame = (stepper.stages + stepper.degree + 14) * max(sizes.rate, sizes.next_terms)
     frame += 3 * ode.slots + max(sizes) + 48 * sizes.maxima + 16 * sizes.guards
-    return 2 * frame + sum(len(program.instructions) for program in ode.programs)
+    return 2 * frame + sum(len(program.instructions) for program in programs)

@@ -23,7 +23,7 @@ class Batch(Arguments):
     shared: Numbers
     results: Numbers  # (results, count): see `refill.retire`
     series: Numbers  # (series, count, saved_count)
-    matrix: Rows  # (states, states), for a stepper that solves linear systems
+    matrix: Rows  # the factors, for a stepper that solves linear systems
     increases: Numbers  # (counters, width, saved_count + width): see `incidence`
     history: Numbers  # (capacity, width, record): see `history`
     halt: Flag
@@ -65,6 +65,7 @@ class Shape(Constants):
     spans: IndexList  # for each, the slot that says over how long a time
     nonnegative: IndexList
     jacobian_entries: IndexList  # where each result of `jacobian` lies in the flattened matrix
+    has_sparse_lu: bool  # whether `steppers.sparse_lu` gave its programs
     dense_states: IndexList  # the states that anything reads between steps
     maxima_states: IndexList
     guard_states: IndexList

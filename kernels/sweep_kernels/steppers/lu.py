@@ -1,4 +1,4 @@
-"""LU decomposition with one matrix a lane, for the matrices of implicit steps.
+"""LU decomposition with one matrix a lane, for implicit steps whose factors are dense.
 
 There is no pivoting, which would differ from lane to lane. 1 / (γh) - J of a compartmental model
 needs none. Elsewhere a bad pivot spoils the error estimate too, and the shorter step that follows
@@ -9,9 +9,6 @@ from sweep_kernels.lanes import any_lane, equal, fma
 from sweep_kernels.markers import routine
 from sweep_kernels.memory import Rows
 
-# From this size on, it pays to look for rows that need no elimination.
-_SPARSE_FROM = 8
-
 
 @routine
 def factorise(matrix: Rows, n: int) -> None:
@@ -21,7 +18,7 @@ def factorise(matrix: Rows, n: int) -> None:
         pivot_row[k] = 1.0 / pivot_row[k]
         for i in range(k + 1, n):
             row = matrix + i * n
-            if n < _SPARSE_FROM or any_lane(~equal(row[k], 0.0)):
+            if any_lane(~equal(row[k], 0.0)):
                 factor = row[k] = row[k] * pivot_row[k]
                 for j in range(k + 1, n):
                     row[j] = fma(-factor, pivot_row[j], row[j])

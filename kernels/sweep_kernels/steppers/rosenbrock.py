@@ -15,16 +15,19 @@ from sweep_kernels.compiler.link import Template
 from sweep_kernels.driver.control import as_log2, max_error, no_error, shortest_step, tolerance
 from sweep_kernels.driver.frame import LOST, Frame, end_lanes, jacobian, rate, shape
 from sweep_kernels.driver.stepper import FrameRoutine, Stepper
-from sweep_kernels.lanes import Mask, everywhere, fma, is_finite, larger, splat, where
+from sweep_kernels.lanes import Lanes, Mask, everywhere, fma, is_finite, larger, splat, where
 from sweep_kernels.markers import primitive, routine
 from sweep_kernels.memory import Rows, product
+from sweep_kernels.program import caller
 from sweep_kernels.steppers.combinators import in_turn, weighted
 from sweep_kernels.steppers.lu import factorise, solve
+from sweep_kernels.steppers.sparse_lu import SparseLU
 
 _TABLEAU = json.loads(Path(__file__).with_name("rodas5p.json").read_text("utf-8"))
 _GAMMA, _STAGES = _TABLEAU["gamma"], len(_TABLEAU["c"])
 # While a state is below the floor, no step is longer than this share of the run.
 _LONGEST_UNWATCHED = 1 / 40
+_sparse_factorise, _sparse_substitute = map(caller, SparseLU._fields)
 
 
 def _k(w: Frame, stage: int) -> Rows:
@@ -68,20 +71,45 @@ def _hold_time(w: Frame) -> None:
 def _linearise(w: Frame) -> None:
     n, matrix, entries = shape.states, w.batch.matrix, shape.jacobian_entries
     jacobian(w.t, w.y, w.slots, w.batch.shared, w.out)
-    for position in range(n * n):
-        matrix[position] = splat(0.0)
     # An infinite slope, as of a root at zero, says nothing about the step ahead.
     for j in range(len(entries)):
-        matrix[entries[j]] = where(is_finite(w.out[j]), -w.out[j], 0.0)
+        w.out[j] = where(is_finite(w.out[j]), -w.out[j], 0.0)
     for i in range(n):
-        matrix[i * n + i] += (1.0 / _GAMMA) * (1.0 / w.h)
         slope = w.out[len(entries) + i]
         _time_slope(w)[i] = where(is_finite(slope), slope, 0.0)
-    factorise(matrix, n)
+    _factorise(w, (1.0 / _GAMMA) * (1.0 / w.h))
     if shape.watches_floor:
         # A negative pivot is a mode that grows too fast for this step, which would damp it unseen.
         for i in range(shape.dynamic):
-            end_lanes(w, _is_below_floor(w, i) & (matrix[i * n + i] < 0.0), LOST)
+            pivot = matrix[i if shape.has_sparse_lu else i * n + i]
+            end_lanes(w, _is_below_floor(w, i) & (pivot < 0.0), LOST)
+
+
+@routine
+def _factorise(w: Frame, shift: Lanes) -> None:
+    """Of the matrix whose nonzeros are in `out`, with `shift` added to its diagonal."""
+    n, matrix = shape.states, w.batch.matrix
+    if shape.has_sparse_lu:
+        _sparse_factorise(shift, w.out, w.slots, w.batch.shared, matrix)
+        return
+    for position in range(n * n):
+        matrix[position] = splat(0.0)
+    for j in range(len(shape.jacobian_entries)):
+        matrix[shape.jacobian_entries[j]] = w.out[j]
+    for i in range(n):
+        matrix[i * n + i] += shift
+    factorise(matrix, n)
+
+
+@routine
+def _solve(w: Frame, x: Rows) -> None:
+    """Replace the right-hand side `x` by the solution."""
+    if not shape.has_sparse_lu:
+        solve(w.batch.matrix, shape.states, x)
+        return
+    for i in range(shape.states):
+        w.out[i] = x[i]
+    _sparse_substitute(w.t, w.out, w.batch.matrix, w.batch.shared, x)
 
 
 def _stage(stage: int) -> FrameRoutine:
@@ -101,7 +129,7 @@ def _stage(stage: int) -> FrameRoutine:
         for i in range(shape.states):
             value = couple(w, i, 1.0 / w.h, w.f[i] if is_first else k(w)[i])
             k(w)[i] = fma(drift * w.h, _time_slope(w)[i], value) if drift else value
-        solve(w.batch.matrix, shape.states, k(w))
+        _solve(w, k(w))
 
     return run
 
@@ -147,7 +175,7 @@ def _check_dense(w: Frame) -> None:
     for i in range(shape.states):
         dense = w.dense + i
         defect[i] -= (dense[0] + dense[n] + 0.75 * dense[2 * n] + 0.5 * dense[3 * n]) * (1.0 / w.h)
-    solve(w.batch.matrix, shape.states, defect)
+    _solve(w, defect)
     worst = no_error()
     for i in range(shape.states):
         worst = max_error(worst, defect[i], tolerance(w, i))

@@ -28,19 +28,20 @@ from sweep_kernels.lanes import (
     is_nan,
     larger,
     smaller,
-    splat,
     where,
 )
 from sweep_kernels.markers import routine
+from sweep_kernels.memory import Rows
 
 # Values at a switch that differ by less than this share are the same level, reached again.
 _OVERSHOOT = 1e-10
-# A switch may be off by this share of the time gone by, and this many shortest steps.
-_BLUR, _BLUR_STEPS = 1e-11, 8.0
+# A moment outlasts the error in a switch's time: this share of the time gone by, and this many
+# shortest steps. At the start it is this share of the run, as less would underflow in a power.
+_MOMENT, _MOMENT_STEPS, _FIRST_MOMENT = 1e-11, 8.0, 1e-30
 # A window's polynomial stands for the function once it fits within this share of `rtol`.
 _FIT = 0.1
-# A 0/0 is evaluated this share of the run later. Near time 0, less would underflow in a power.
-_LIMIT_OFFSET = 1e-30
+# The search leaves out at most this share at each end of a step.
+_WIDEST_INSET = 0.25
 
 
 @routine
@@ -56,14 +57,14 @@ def _record(w: Frame, e: int, lanes: Mask, value: Lanes, time: Lanes) -> None:
 
 @routine
 def observe_start(w: Frame) -> None:
-    _evaluate_now(w)
+    _evaluate_beside(w, _moment(w, w.t))
     for e in range(shape.maxima):
         _record(w, e, everywhere(True), w.out[e], w.t)
 
 
 @routine
 def note_before_switch(w: Frame) -> None:
-    _evaluate_with_blur(w)
+    _evaluate_beside(w, -_moment(w, w.t))
     for e in range(2 * shape.maxima):
         w.before_switch[e] = w.out[e]
 
@@ -75,7 +76,7 @@ def observe_switch(w: Frame, lanes: Mask) -> None:
     A switch is found to within round-off, so one side has overshot the corner: max(x, 0) would
     be a little below 0.
     """
-    _evaluate_with_blur(w)
+    _evaluate_beside(w, _moment(w, w.t))
     count = shape.maxima
     for e in range(count):
         before, after = w.before_switch[e], w.out[e]
@@ -85,49 +86,41 @@ def observe_switch(w: Frame, lanes: Mask) -> None:
 
 
 @routine
-def _evaluate_with_blur(w: Frame) -> None:
-    """Put the values into `out`, and after them their change within the round-off of a switch."""
-    _evaluate_now(w)
-    blur, later = (
-        fma(_BLUR, w.t - w.batch.start, _BLUR_STEPS * shortest_step(w.t)),
-        w.out + shape.maxima,
-    )
+def _moment(w: Frame, t: Lanes) -> Lanes:
+    least = fma(_MOMENT_STEPS, shortest_step(t), _FIRST_MOMENT * (w.batch.end - w.batch.start))
+    return fma(_MOMENT, t - w.batch.start, least)
+
+
+@routine
+def _evaluate_beside(w: Frame, offset: Lanes) -> None:
+    """Put the present values into `out`, and after them how much they change within `offset`.
+
+    One that is not finite becomes its limit from that side, unless it grows as at a pole.
+    """
+    near, far = w.out + shape.maxima, w.samples
+    maxima(w.t, w.y, w.slots, w.batch.shared, w.out)
+    _evaluate_at(w, offset, near)
+    for e in range(shape.maxima if shape.has_nonlinear_maxima else 0):
+        if any_lane(~is_finite(w.out[e]) & is_finite(near[e])):
+            _evaluate_at(w, 2.0 * offset, far)
+            has_limit = is_finite(far[e]) & (abs(near[e]) <= (1.0 + w.batch.rtol) * abs(far[e]))
+            w.out[e] = where(~is_finite(w.out[e]) & has_limit, near[e], w.out[e])
+    for e in range(shape.maxima):
+        change = abs(near[e] - w.out[e])
+        near[e] = where(is_finite(change), change, 0.0)
+
+
+@routine
+def _evaluate_at(w: Frame, offset: Lanes, values: Rows) -> None:
     for j in range(len(shape.maxima_states)):
         i = shape.maxima_states[j]
-        w.y_between[i] = fma(blur, w.f[i], w.y[i])
-    maxima(w.t + blur, w.y_between, w.slots, w.batch.shared, later)
-    for e in range(shape.maxima):
-        change = abs(later[e] - w.out[e])
-        later[e] = where(is_finite(change), change, 0.0)
+        w.y_between[i] = where(is_finite(w.f[i]), fma(offset, w.f[i], w.y[i]), w.y[i])
+    maxima(w.t + offset, w.y_between, w.slots, w.batch.shared, values)
 
 
 @routine
-def _evaluate_now(w: Frame) -> None:
-    maxima(w.t, w.y, w.slots, w.batch.shared, w.out)
-    if shape.has_nonlinear_maxima:
-        _take_limits(w)
-
-
-@routine
-def _limit_offset(w: Frame) -> Lanes:
-    """How much later the limit of a 0/0 is taken: a time that is too short to matter."""
-    return larger(shortest_step(w.t), splat(_LIMIT_OFFSET * (w.batch.end - w.batch.start)))
-
-
-@routine
-def _take_limits(w: Frame) -> None:
-    """Replace a 0/0 in `out` by its limit from later times, unless it grows as at a pole."""
-    is_undefined = everywhere(False)
-    for e in range(shape.maxima):
-        is_undefined |= is_nan(w.out[e])
-    if not any_lane(is_undefined):
-        return
-    near, far = w.samples, w.samples + shape.maxima
-    maxima(w.t + _limit_offset(w), w.y, w.slots, w.batch.shared, near)
-    maxima(w.t + 2.0 * _limit_offset(w), w.y, w.slots, w.batch.shared, far)
-    for e in range(shape.maxima):
-        has_limit = abs(near[e]) <= (1.0 + w.batch.rtol) * abs(far[e])
-        w.out[e] = where(is_nan(w.out[e]) & has_limit, near[e], w.out[e])
+def _ends_at_switch(w: Frame) -> Mask:
+    return everywhere(shape.mode_slots > 0) & (w.cut | (w.t_new >= w.slots[STOP]))
 
 
 @routine
@@ -137,10 +130,8 @@ def observe_maxima(w: Frame) -> None:
     else:
         defer_steps(w)
     maxima(w.t_new, w.y_new, w.slots, w.batch.shared, w.out)
-    lanes = w.accepted
-    if shape.mode_slots > 0:
-        # The end of a step at a switch is left to `observe_switch`.
-        lanes &= ~w.cut & (w.t_new < w.slots[STOP])
+    # The end of a step at a switch is left to `observe_switch`.
+    lanes = w.accepted & ~_ends_at_switch(w)
     for e in range(shape.maxima):
         _record(w, e, lanes, w.out[e], w.t_new)
 
@@ -160,26 +151,28 @@ def conclude_maxima(w: Frame, finished: Mask) -> None:
 
 @routine
 def _search_windows(w: Frame) -> None:
-    searching, low, high, windows = w.accepted, splat(0.0), w.reach, 0
-    earliest = w.t + _limit_offset(w)
+    # At the very ends of a step the expression may be 0/0, or have overshot its switch.
+    low = smaller(_moment(w, w.t) / w.h, _WIDEST_INSET * w.reach)
+    last = w.reach - where(
+        _ends_at_switch(w), smaller(_moment(w, w.t_new) / w.h, _WIDEST_INSET * w.reach), 0.0
+    )
+    searching, high, windows = w.accepted, last, 0
     while any_lane(searching):
         windows += 1
         for index in range(method.window_degree + 1):
             time = interpolate(w, node(low, high, index), shape.maxima_states)
-            # The step may begin at a 0/0.
-            time = larger(time, earliest)
             maxima(time, w.y_between, w.slots, w.batch.shared, w.samples + index * shape.maxima)
         passed = everywhere(True)
         for e in range(shape.maxima):
-            passed &= _search_window(w, e, searching, low, high)
+            passed &= _search_window(w, e, searching, low, high, last)
         passed |= (high - low < NARROWEST_WINDOW) | everywhere(windows > MOST_WINDOWS)
         low, high = next_window(low, high, passed)
-        high = smaller(high, w.reach)
-        searching &= low < w.reach
+        high = smaller(high, last)
+        searching &= low < last
 
 
 @routine
-def _search_window(w: Frame, e: int, lanes: Mask, low: Lanes, high: Lanes) -> Mask:
+def _search_window(w: Frame, e: int, lanes: Mask, low: Lanes, high: Lanes, last: Lanes) -> Mask:
     """Record the window's highest point; return where there can be no higher one in it."""
     degree, samples, count = method.window_degree, w.samples + e, shape.maxima
     to_bernstein(w, samples, count)
@@ -191,5 +184,5 @@ def _search_window(w: Frame, e: int, lanes: Mask, low: Lanes, high: Lanes) -> Ma
         for j in range(1, degree + 1):
             w.window[j] = combine(method.to_powers + j * (degree + 1), samples, count)
         is_open &= ~record_maximum(w, e, fits, degree, fma(low, w.h, w.t), (high - low) * w.h)
-    _record(w, e, lanes & ~is_open & (high < w.reach), end, fma(high, w.h, w.t))
+    _record(w, e, lanes & ~is_open & (high < last), end, fma(high, w.h, w.t))
     return ~is_open

@@ -50,3 +50,15 @@ def test_a_state_slides_exactly_on_its_level():
     equations = {"S": "waning * V - v", "V": "v - waning * V"}
     keys = {"definitions": {"v": "7e17 if S > 0 else 0"}, "parameters": {"waning": 0.01}}
     assert point(equations, 100, {"S": "final(S)"}, initial={"S": 1.3e19}, **keys) == [0]
+
+
+@pytest.mark.parametrize("clock", ["t", "x"])
+@pytest.mark.parametrize("bump", ["exp(1 - 1 / (1 - u**2))", "sqrt(1 - u**2)"])
+def test_a_bump_that_is_infinite_or_undefined_just_outside_its_guard(clock, bump):
+    keys = {"definitions": {"u": f"({clock} - middle) / 0.3"}, "grid": {"middle": [1.1, 4.9, 7.7]}}
+    found = value({"x": "1"}, 9, f"peak({bump} if u**2 < 1 else 0)", **keys)
+    assert found == pytest.approx(1, rel=1e-6)
+
+
+def test_a_ratio_of_two_states_that_start_at_zero():
+    assert value({"x": "1 - t", "y": "1"}, 3, "peak(x / y)") == pytest.approx(1, rel=1e-12)

@@ -155,11 +155,19 @@ def log10(x: Lanes) -> Lanes:
 
 @primitive
 def power(x: Lanes, y: Lanes) -> Lanes:
-    size = abs(x)
-    high, low = _long_log(size)
-    high, low = _product((_logarithm_or_special(size, high), low), (y, 0.0))
-    result = _exp(high, where(abs(high) < _EXP_RANGE, low, 0.0))
-    result = where(equal(size, 1.0) & ~is_nan(y), 1.0, result)
+    high, low = _long_log(abs(x))
+    high, low = _product((_logarithm_or_special(abs(x), high), low), (y, 0.0))
+    return _signed_power(x, y, _exp(high, where(abs(high) < _EXP_RANGE, low, 0.0)))
+
+
+def quick_power(x: Lanes, y: Lanes) -> Lanes:
+    """In half the time, with an error of about as many last places as the result has e-folds."""
+    return _signed_power(x, y, _exp(y * log(abs(x))))
+
+
+def _signed_power(x: Lanes, y: Lanes, of_size: Lanes) -> Lanes:
+    """x^y from |x|^y."""
+    result = where(equal(abs(x), 1.0) & ~is_nan(y), 1.0, of_size)
     is_whole = equal(floor(y), y)
     result = where(is_whole & (floor(y * 0.5) < y * 0.5), copysign(result, x), result)
     result = where((x < 0.0) & is_finite(x) & ~is_whole, nan, result)

@@ -31,7 +31,8 @@ class Instruction(NamedTuple):
 
 @dataclass(frozen=True)
 class Program:
-    """With `fused`, a product that only feeds one sum is not rounded on its own."""
+    """With `fused`, last digits give way to speed: a product that only feeds one sum is not rounded
+    on its own, and powers are `elementary.quick_power`."""
 
     instructions: tuple[Instruction, ...] = ()
     results: tuple[int, ...] = ()

@@ -1,9 +1,10 @@
 """Translate programs to LLVM functions."""
 
+import math
 import operator
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 from llvmlite import ir
@@ -180,9 +181,18 @@ class _Emitter:
                 return gather(self.shared + step.value, args[0])
             case "rank":
                 return _rank(self.shared + step.value[0], step.value[1], args[0])
-            case "pow" if (exponent := self.steps[step.args[1]]).op == "number":
-                return _fixed_power(args[0], float.fromhex(exponent.value))
+            case "pow":
+                return self._power(args[0], args[1], self.steps[step.args[1]])
         return _OPERATIONS[step.op](*args)
+
+    def _power(self, x: Lanes, y: Lanes, source: Instruction) -> Lanes:
+        exponent = float.fromhex(source.value) if source.op == "number" else math.nan
+        if exponent == 0.5:
+            return lanes.sqrt(x)
+        if exponent.is_integer() and 1 <= abs(exponent) <= _LARGEST_MULTIPLIED_POWER:
+            result = reduce(operator.mul, [x] * int(abs(exponent)))
+            return result if exponent > 0 else 1.0 / result
+        return (elementary.quick_power if self.program.fused else elementary.power)(x, y)
 
     def _fused_sum(self, step: Instruction) -> Lanes:
         (left, right), is_sum = step.args, step.op == "add"
@@ -191,17 +201,6 @@ class _Emitter:
         if is_sum:
             return fma(a, b, c)
         return fma(-a, b, c) if product == right else fma(a, b, -c)
-
-
-def _fixed_power(x: Lanes, exponent: float) -> Lanes:
-    if exponent == 0.5:
-        return lanes.sqrt(x)
-    if not (exponent.is_integer() and 1 <= abs(exponent) <= _LARGEST_MULTIPLIED_POWER):
-        return elementary.power(x, Lanes.of(exponent))
-    result = x
-    for _ in range(int(abs(exponent)) - 1):
-        result = result * x
-    return result if exponent > 0 else 1.0 / result
 
 
 def _rank(table: Numbers, length: int, x: Lanes) -> Lanes:

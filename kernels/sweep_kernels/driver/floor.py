@@ -33,6 +33,8 @@ from sweep_kernels.markers import routine
 _FAST_GROWTH = 6.0
 # A state that owes less than this share of its growth to itself is fed by other states.
 _OWN_SHARE = 1e-3
+# The noise of a step that stability limits stays between these multiples of `atol`.
+_LOW_FLICKER, _HIGH_FLICKER = 1e-4, 10.0
 # A state below this many times `atol` has hardly a correct digit.
 _NOISE_ATOLS = 1e3
 # The error of such a state, if it lasted to the end, may move another by this many tolerances.
@@ -72,7 +74,10 @@ def watch_floor(w: Frame) -> None:
 @routine
 def _grows_below_floor(w: Frame, i: int, age: Lanes) -> Mask:
     grows = w.f_new[i] * copysign(age, w.y_new[i]) > _FAST_GROWTH * abs(w.y_new[i])
-    return grows & (abs(w.y[i]) < w.floor) & (abs(w.y[i]) > 0.0)
+    # Noise flickers about `atol` for ever, whereas a state that really grows soon leaves there.
+    size = abs(w.y_new[i])
+    is_flicker = (size > _LOW_FLICKER * w.atol) & (size < _HIGH_FLICKER * w.atol)
+    return grows & ~is_flicker & (abs(w.y[i]) < w.floor) & (abs(w.y[i]) > 0.0)
 
 
 @routine

@@ -8,12 +8,13 @@ doubt is carried to the rates, and the driver rejects the step if it could excee
 """
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import reduce
 
 from sweep.compute.lowering.linearity import Linearities, Linearity, slope_of, summands
 from sweep.compute.lowering.ranges import StepRanges
 from sweep.compute.lowering.rewrites import at_least_zero
+from sweep.compute.lowering.signs import needs_positive_base
 from sweep.expr.graph import ONE, ZERO, Expr, call, number, parameter, select, total, walk
 from sweep.expr.idioms import all_of
 from sweep.expr.intervals import greater, lesser
@@ -49,8 +50,9 @@ class Features:
         maxima: Sequence[Expr],
         guards: Sequence[Expr],
         nonnegative: Collection[Expr],
+        fixed: Mapping[Expr, float],
     ) -> None:
-        self._linearities, self._nonnegative = Linearities(), nonnegative
+        self._linearities, self._nonnegative, self._fixed = Linearities(), nonnegative, fixed
         self._ranges = StepRanges(list(rates), self._linearities)
         self._doubts: dict[Expr, Expr] = {}
         self._suspects: list[Expr] = []
@@ -145,7 +147,8 @@ class Features:
         is_constant, bases = self._linearities.is_constant, []
 
         def is_factor(x: Expr) -> bool:
-            return is_constant(x) or x.op not in ("mul", "pow", "sqrt", "div")
+            is_product = x.op in ("mul", "pow", "sqrt", "div")
+            return is_constant(x) or not is_product or self._keeps_its_sign(x)
 
         for part in walk(summands(divisor), stop=is_factor):
             if part.op == "state" and part not in self._nonnegative:
@@ -155,6 +158,8 @@ class Features:
         return bases
 
     def _keeps_its_sign(self, part: Expr) -> bool:
+        if needs_positive_base(part, self._fixed):
+            return not self._linearities.is_nonlinear(part.args[0])
         is_clipped = part.op == "select" and part is at_least_zero(part.args[2])
         return part.op == "exp" or (part.args[2] if is_clipped else part) in self._nonnegative
 

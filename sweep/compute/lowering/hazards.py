@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 
 from sweep.compute.lowering.linearity import Linearities, summands
+from sweep.compute.lowering.signs import never_negative
 from sweep.expr.calculus import is_differentiable, jacobian
 from sweep.expr.graph import (
     INFINITY,
@@ -40,16 +41,18 @@ def levels(gap: Expr, linearities: Linearities) -> list[Expr]:
     return [offset / slope for slope in slopes]
 
 
-def poles(rates: list[Expr], linearities: Linearities) -> list[Expr]:
+def poles(rates: list[Expr], linearities: Linearities, fixed: Mapping[Expr, float]) -> list[Expr]:
     """Each divisor that could change sign, such as K + x, and how near 0 a step may pass its root.
 
     A plain sum of states only dies out. Where the root is a removable singularity, as that of
     x / (1 - exp(-x)) is, a step that begins and ends right beside it passes the error test.
     """
     slacks: dict[Expr, Expr] = {}
+    keep_their_sign = never_negative(rates, fixed)
     for numerator, divisor in (part.args for part in walk(rates) if part.op == "div"):
-        terms = summands(divisor)
-        if linearities.is_constant(divisor) or not any(map(linearities.is_constant, terms)):
+        if linearities.is_constant(divisor) or divisor in keep_their_sign:
+            continue
+        if not any(map(linearities.is_constant, terms := summands(divisor))):
             continue
         # (x - c) / (K + x - c) has a true pole, however small K is.
         may_cancel = any(map(linearities.is_nonlinear, [divisor, *_factors([numerator])]))

@@ -75,7 +75,9 @@ class Lowering:
         nonnegative = self._dynamics.nonnegative
         self._denominators = _sizes_to_watch(self._dynamics, observed)
         self._guards = safe_roots(list(self._dynamics.switches.guards), nonnegative)
-        self._features = Features(rates, list(observers.maxima), self._guards, nonnegative)
+        self._poles = poles(self._rates, self._dynamics.linearities, self._fixed)
+        maxima = list(observers.maxima)
+        self._features = Features(rates, maxima, self._guards, nonnegative, self._fixed)
 
     @property
     def switches_often(self) -> bool:
@@ -87,7 +89,7 @@ class Lowering:
 
     @property
     def has_poles(self) -> bool:
-        return bool(poles(self._rates, self._dynamics.linearities))
+        return bool(self._poles)
 
     @property
     def has_jacobian(self) -> bool:
@@ -147,7 +149,7 @@ class Lowering:
         self, layout: Layout, slopes: Sequence[Expr], taylor: TaylorPrograms
     ) -> OdePrograms[Sequence[Expr]]:
         """The results of the programs that run during steps."""
-        dynamics, observers, maxima = self._dynamics, self._observers, list(self._observers.maxima)
+        observers, maxima = self._observers, list(self._observers.maxima)
         own_changes = {x: x for x in self._states}
         return OdePrograms(
             start=(),
@@ -157,7 +159,7 @@ class Lowering:
             taylor=taylor.first,
             next_terms=taylor.next_terms,
             guards=self._guards,
-            poles=poles(self._rates, dynamics.linearities),
+            poles=self._poles,
             denominators=self._denominators,
             suspicion=self._features.suspicion,
             doubts=self._features.doubts,

@@ -206,7 +206,7 @@ class JumpObservers:
         if not self._modes.linearities.is_nonlinear(x):
             return _mean(x, SEEN, TIME, 1) * (TIME - SEEN)
         mean, rough = (_mean(x, TIME, UNTIL, nodes) for nodes in (_GAUSS_NODES, _GAUSS_NODES - 1))
-        features = Features({}, [x], [], [])
+        features = Features({}, [x], [], [], {})
         errors = [call("abs", mean - rough), *on_window(features.doubts[:1])]
         self._are_resolved += [~(error > RTOL * call("abs", mean)) for error in errors]
         self._are_resolved += [~(longest < UNTIL - TIME) for longest in features.longest_steps]

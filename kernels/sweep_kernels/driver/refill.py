@@ -43,8 +43,9 @@ from sweep_kernels.pointwise import load_column
 from sweep_kernels.status import Status
 
 _INVALID_INPUT, _BLOW_UP = float(Status.INVALID_INPUT), float(Status.BLOW_UP)
-# Most points are done before this many steps, and are never tested for stiffness.
-_FIRST_STIFF_TEST = 80.0
+# Most points are done before this many steps, and are never tested for stiffness. A model with many
+# states is tested sooner, as its wasted steps cost more beside the test.
+_FIRST_STIFF_TEST, _EARLY_STIFF_TEST, _MANY_STATES = 80.0, 30.0, 16
 # With no floor, a state is still watched from here down, before TINY affects its tolerance.
 _LOWEST_FLOOR = 1e10 * TINY
 
@@ -156,7 +157,8 @@ def _reset(w: Frame, lanes: Mask) -> None:
     w.cautious_h = where(lanes, inf, w.cautious_h)
     w.stalled_steps = where(lanes, 0.0, w.stalled_steps)
     w.stiff_steps = where(lanes, 0.0, w.stiff_steps)
-    w.next_stiff_test = where(lanes, _FIRST_STIFF_TEST, w.next_stiff_test)
+    first_test = _EARLY_STIFF_TEST if shape.states > _MANY_STATES else _FIRST_STIFF_TEST
+    w.next_stiff_test = where(lanes, first_test, w.next_stiff_test)
     for e in range(shape.maxima):
         w.best_time[e] = where(lanes, w.batch.start, w.best_time[e])
         w.interior[e] = where(lanes, -inf, w.interior[e])

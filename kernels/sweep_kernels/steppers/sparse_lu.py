@@ -64,6 +64,14 @@ def sparse_lu(entries: Sequence[int], n: int) -> SparseLU:
     return SparseLU(_factorise(places, pivots, kept), _substitute(pivots, kept))
 
 
+def lu_operations(entries: Sequence[int], n: int) -> tuple[int, int]:
+    """The multiplications to factorise such a matrix, and to solve with it, by either way."""
+    if (pivots := _pivots([divmod(position, n) for position in entries], n)) is None:
+        return n**3 // 3, n**2
+    sizes = [(len(pivot.below), len(pivot.right)) for pivot in pivots]
+    return sum(a * (b + 1) for a, b in sizes), sum(a + b + 1 for a, b in sizes)
+
+
 def _pivots(places: Sequence[tuple[int, int]], n: int) -> list[_Pivot] | None:
     rows: list[set[int]] = [set() for _ in range(n)]
     columns: list[set[int]] = [set() for _ in range(n)]

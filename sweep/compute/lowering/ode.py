@@ -95,6 +95,17 @@ class Lowering:
     def has_jacobian(self) -> bool:
         return is_differentiable(self._rates)
 
+    @property
+    def states(self) -> int:
+        return len(self._states)
+
+    def jacobian_pattern(self) -> list[int]:
+        """Where the flattened Jacobian may be nonzero, found without differentiating."""
+        reads: dict[Expr, frozenset[int]] = {x: frozenset([j]) for j, x in enumerate(self._states)}
+        for part in walk(self._rates):
+            reads.setdefault(part, frozenset().union(*(reads[arg] for arg in part.args)))
+        return [i * self.states + j for i, x in enumerate(self._rates) for j in sorted(reads[x])]
+
     def rate_cost(self) -> int:
         """About how many multiplications one evaluation of the rates takes."""
         variability = Layout(self._fixed).variability

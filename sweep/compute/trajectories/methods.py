@@ -9,6 +9,7 @@ from sweep_kernels.driver.stepper import Stepper
 from sweep_kernels.status import Status
 from sweep_kernels.steppers.explicit import DOP853, RK45, TSIT5
 from sweep_kernels.steppers.rosenbrock import RODAS5P
+from sweep_kernels.steppers.sparse_lu import lu_operations
 from sweep_kernels.steppers.taylor import taylor_method
 
 _STEPPERS = {"rk45": RK45, "tsit5": TSIT5, "dop853": DOP853, "stiff": RODAS5P}
@@ -23,6 +24,8 @@ _TSIT5_COST, _DOP853_COST, _STEP_OVERHEAD = (6, 30), (12, 80), 150
 _SLOW_TO_COMPILE = 12_000
 # The stiff method is never worth starting again for fewer steps than this.
 _FEWEST_STIFF_STEPS = 500
+# It takes about this many steps, each with this many evaluations of the rate and linear solves.
+_USUAL_STIFF_STEPS, _STIFF_STAGES = 200, 8
 # High derivatives can overflow, or not exist, where the rate itself is fine.
 _FOR_RUNGE_KUTTA = (Status.NOT_FINITE, Status.STEP_TOO_SMALL, Status.NEGATIVE)
 # The statuses with which an explicit method gives up.
@@ -53,32 +56,36 @@ def attempts(problem: Problem, lowering: Lowering) -> list[Attempt]:
     # Beside a pole, as in x / (K + x) with a tiny K, an explicit step may overshoot to its end.
     hard = (*FOR_THE_STIFF_METHOD, Status.NEGATIVE) if lowering.has_poles else FOR_THE_STIFF_METHOD
     stiff = [Attempt("stiff", hard)] if lowering.has_jacobian else []
-    if _taylor_pays(solver.rtol, lowering, len(problem.system.states)):
+    if _taylor_pays(solver.rtol, lowering, runge_kutta):
         return [Attempt("taylor"), Attempt(runge_kutta, _FOR_RUNGE_KUTTA), *stiff]
     return [Attempt(runge_kutta), *stiff]
 
 
-def steps_worth_a_restart(method: str, states: int) -> float:
-    """How many steps a stiff point must have left for the stiff method to pay.
+def steps_worth_a_restart(method: str, rtol: float, lowering: Lowering) -> float:
+    """How many steps a stiff point must have left for the stiff method to pay."""
+    factorising, solving = lu_operations(lowering.jacobian_pattern(), lowering.states)
+    stiff_step = factorising + _STIFF_STAGES * (solving + lowering.rate_cost())
+    return max(
+        _FEWEST_STIFF_STEPS, _USUAL_STIFF_STEPS * stiff_step / _step_cost(method, rtol, lowering)
+    )
 
-    An implicit step costs more than an explicit one by about the square of the number of states.
-    """
-    own_cost = 2 if method in ("taylor", "dop853") else 1
-    return _FEWEST_STIFF_STEPS + states**2 / (2 * own_cost)
+
+def _step_cost(method: str, rtol: float, lowering: Lowering) -> int:
+    if method == "taylor":
+        return lowering.expansion.operations(_taylor_order(rtol))
+    evaluations, per_state = _DOP853_COST if method == "dop853" else _TSIT5_COST
+    return evaluations * lowering.rate_cost() + per_state * lowering.states + _STEP_OVERHEAD
 
 
 def _taylor_order(rtol: float) -> int:
     return _TIGHT_TAYLOR_ORDER if rtol < _TIGHT else _TAYLOR_ORDER
 
 
-def _taylor_pays(rtol: float, lowering: Lowering, states: int) -> bool:
-    is_tight, rate_cost = rtol < _TIGHT, lowering.rate_cost()
+def _taylor_pays(rtol: float, lowering: Lowering, rival: str) -> bool:
     # Long steps are of no use where switches cut them short.
-    if not is_tight and (lowering.switches_often or rate_cost > _SLOW_TO_COMPILE):
+    if rtol >= _TIGHT and (lowering.switches_often or lowering.rate_cost() > _SLOW_TO_COMPILE):
         return False
     # With delays, the history limits the step whatever the order.
     if lowering.has_delays or lowering.expansion.unsupported:
         return False
-    evaluations, per_state = _DOP853_COST if is_tight else _TSIT5_COST
-    runge_kutta = evaluations * rate_cost + per_state * states + _STEP_OVERHEAD
-    return lowering.expansion.operations(_taylor_order(rtol)) < _TAYLOR_STRIDE * runge_kutta
+    return _step_cost("taylor", rtol, lowering) < _TAYLOR_STRIDE * _step_cost(rival, rtol, lowering)

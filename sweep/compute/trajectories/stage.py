@@ -75,7 +75,7 @@ class TrajectoryStage:
         lowered = self.lowering.lower(stepper.is_implicit, stepper.degree * (method == "taylor"))
         stiff_after = inf
         if any(fallback.method == "stiff" for fallback in self._fallbacks):
-            stiff_after = methods.steps_worth_a_restart(method, lowered.ode.dynamic)
+            stiff_after = methods.steps_worth_a_restart(method, solver.rtol, self.lowering)
         settings = IntegratorSettings(
             times.start, times.end, solver.rtol, atol, solver.max_steps, stiff_after, times.saved
         )

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from sweep_kernels.compiler.link import Recipe
 from sweep_kernels.compiler.target import current_target
-from sweep_kernels.driver import history, lags, loop
+from sweep_kernels.driver import history, loop
 from sweep_kernels.driver.features import POINTS
 from sweep_kernels.driver.frame import Batch, Shape, StepperConstants
 from sweep_kernels.driver.linear_maxima import bernstein_program
@@ -100,7 +100,7 @@ class Integrator:
         )
         shape = _shape(ode, sizes, settings.atol, has_sparse_lu=factors > 0)
         self.recipe = Recipe(
-            (loop.TEMPLATE, stepper.template, *[lags.TEMPLATE] * bool(sizes.delays)),
+            (loop.TEMPLATE, stepper.template),
             tuple(programs.items()),
             "\n".join([shape, _stepper_constants(stepper), ode.lags.constants()]),
             self._width,

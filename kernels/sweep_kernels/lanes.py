@@ -53,6 +53,14 @@ def call_function(name: str, result: Any, *args: Any) -> Any:
     return builder.call(function, args)
 
 
+def call_routine(name: str, *args: Any) -> None:
+    """Call a routine with no result that another template defines, by Numba's convention."""
+    builder = site().builder
+    with builder.goto_entry_block():
+        unused = builder.bitcast(builder.alloca(POINTER), POINTER)
+    call_function(name, ir.IntType(32), unused, unused, *args)
+
+
 def scalar(value: Any, kind: Any) -> Any:
     """A Python number or an LLVM scalar, as an LLVM scalar of this kind."""
     if isinstance(value, int | float):

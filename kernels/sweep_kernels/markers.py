@@ -1,15 +1,19 @@
-"""The two kinds of function that kernels are written in. Neither imports Numba."""
+"""The kinds of function that kernels are written in. None imports Numba."""
 
 from collections.abc import Callable
 from functools import update_wrapper
 from typing import Any, TypeVar, cast
 
+# How the symbol of an `optional` routine begins. The rest says where to import it from.
+OPTIONAL = "optional."
 _Callable = TypeVar("_Callable", bound=Callable[..., Any])
 
 
 class Marked:
-    def __init__(self, function: Callable[..., Any], is_routine: bool) -> None:
-        self.function, self.is_routine = function, is_routine
+    def __init__(
+        self, function: Callable[..., Any], is_routine: bool, is_optional: bool = False
+    ) -> None:
+        self.function, self.is_routine, self.is_optional = function, is_routine, is_optional
         update_wrapper(self, function)
 
     def __call__(self, *args: Any) -> Any:
@@ -21,6 +25,18 @@ class Marked:
 def routine(function: _Callable) -> _Callable:
     """Python that Numba compiles and inlines. Its loops and branches run in the kernel."""
     return cast(_Callable, Marked(function, is_routine=True))
+
+
+def optional(function: _Callable) -> _Callable:
+    """A routine with no result that is compiled apart, and only for a model that reaches it.
+
+    Most models use few of the driver's features, and need not wait for Numba to compile the rest.
+    """
+    return cast(_Callable, Marked(function, is_routine=True, is_optional=True))
+
+
+def optional_symbol(marked: Marked) -> str:
+    return f"{OPTIONAL}{marked.function.__module__}:{marked.function.__name__}"
 
 
 def primitive(function: _Callable) -> _Callable:

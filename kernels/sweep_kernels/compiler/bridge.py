@@ -30,8 +30,8 @@ from numba.core.typing.templates import (
 )
 from numba.extending import models, register_model, typeof_impl
 
-from sweep_kernels.lanes import Value, emitting
-from sweep_kernels.markers import Marked
+from sweep_kernels.lanes import Value, call_routine, emitting
+from sweep_kernels.markers import Marked, optional_symbol
 from sweep_kernels.memory import Constants, Record, fields
 
 _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean, type(None): types.none}
@@ -175,12 +175,16 @@ def _callable_type(marked: Marked) -> Any:
         key = marked
 
         def generic(self, kinds: Any, keywords: Any) -> Any:
-            if marked.is_routine:
+            if marked.is_routine and not marked.is_optional:
                 return _compile(marked, _plain(kinds), _width.get()).signature
             return _result_type(marked.function)(*_plain(kinds))
 
     @lower_builtin(marked, types.VarArg(types.Any))
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        if marked.is_optional:
+            with emitting(builder, _width.get()):
+                call_routine(optional_symbol(marked), *args)
+            return context.get_dummy_value()
         if not marked.is_routine:
             return _emit(marked.function, context, builder, signature.args, args)
         callee = _compile(marked, signature.args, _width.get())

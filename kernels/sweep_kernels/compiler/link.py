@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
+from pkgutil import resolve_name
 from typing import Any
 
 from llvmlite import binding as llvm
@@ -17,6 +18,7 @@ from llvmlite import binding as llvm
 from sweep_kernels.compiler.cache import cached
 from sweep_kernels.compiler.emit import emit_programs
 from sweep_kernels.compiler.target import Target, current_target
+from sweep_kernels.markers import OPTIONAL
 from sweep_kernels.program import Program
 
 ENTRY = "kernel"
@@ -129,18 +131,34 @@ def _with_our_options() -> Iterator[None]:
 
 def _optimised(recipe: Recipe) -> Any:
     machine = recipe.target.machine()
-    parts = [llvm.parse_bitcode(_bitcode(each, recipe.width)) for each in recipe.templates]
-    parts.append(llvm.parse_assembly(emit_programs(dict(recipe.programs), recipe.width)))
-    module = llvm.parse_assembly(recipe.constants)
-    for part in (module, *parts):
+
+    def targeted(part: Any) -> Any:
         part.triple, part.data_layout = recipe.target.triple, str(machine.target_data)
-    for part in parts:
-        module.link_in(part)
+        return part
+
+    module, templates = targeted(llvm.parse_assembly(recipe.constants)), recipe.templates
+    while templates:
+        for template in templates:
+            module.link_in(targeted(llvm.parse_bitcode(_bitcode(template, recipe.width))))
+        # Folding the sizes fixes the lengths of the stack arrays, and drops the unused features.
+        folding = ("sccp", "simplify_cfg", "instruction_combine", "global_dead_code_eliminate")
+        _run(module, machine, _passes(*folding))
+        templates = _still_called(module)
+    programs = emit_programs(dict(recipe.programs), recipe.width)
+    module.link_in(targeted(llvm.parse_assembly(programs)))
     _hide_all_but(module, [ENTRY])
-    # The sizes are folded first, so that the stack arrays have fixed lengths when inlining starts.
-    _run(module, machine, _passes("sccp", "simplify_cfg", "instruction_combine"))
     _run(module, machine, lambda builder: builder.getModulePassManager())
     return module
+
+
+def _still_called(module: Any) -> tuple[Template, ...]:
+    """A template for each optional routine that the module calls and lacks."""
+    missing = (each.name for each in module.functions if each.is_declaration)
+    return tuple(
+        Template(symbol, {symbol: resolve_name(symbol.removeprefix(OPTIONAL))})
+        for symbol in missing
+        if symbol.startswith(OPTIONAL)
+    )
 
 
 def _bitcode(template: Template, width: int) -> bytes:

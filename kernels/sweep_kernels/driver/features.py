@@ -8,7 +8,7 @@ step with their slopes.
 from sweep_kernels.driver.control import reject, shortest_step, tolerance
 from sweep_kernels.driver.frame import Frame, doubts, method, shape, suspicion
 from sweep_kernels.lanes import Mask, any_lane, fma, smaller, splat, where
-from sweep_kernels.markers import routine
+from sweep_kernels.markers import optional, routine
 from sweep_kernels.memory import IndexList
 
 # A cubic lies within the hull of its Bézier points, the first and last of which are its ends.
@@ -19,7 +19,7 @@ _UNRESOLVABLE = 100.0
 _RECOVERY = 1.7
 
 
-@routine
+@optional
 def reject_missed_features(w: Frame) -> None:
     w.cautious_h = where(w.accepted, _RECOVERY * w.cautious_h, w.cautious_h)
     w.next_h = smaller(w.cautious_h, w.next_h)

@@ -27,7 +27,7 @@ from sweep_kernels.lanes import (
     splat,
     where,
 )
-from sweep_kernels.markers import routine
+from sweep_kernels.markers import optional, routine
 
 # Growth counts once its rate would make this many e-folds in the time gone by.
 _FAST_GROWTH = 6.0
@@ -41,7 +41,7 @@ _NOISE_ATOLS = 1e3
 _HARMLESS_EFFECT = 1e5
 
 
-@routine
+@optional
 def watch_floor(w: Frame) -> None:
     lowest = abs(w.y[0])
     for i in range(1, shape.dynamic):
@@ -112,7 +112,7 @@ def _is_self_sustained(w: Frame, age: Lanes) -> Mask:
             return remains
 
 
-@routine
+@optional
 def watch_couplings(w: Frame, lanes: Mask) -> None:
     """End as LOST the lanes whose rates amplify a state that is mere noise.
 

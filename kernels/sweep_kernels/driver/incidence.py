@@ -19,11 +19,11 @@ from sweep_kernels.lanes import (
     splat,
     where,
 )
-from sweep_kernels.markers import routine
+from sweep_kernels.markers import optional, routine
 from sweep_kernels.memory import Numbers, entry_of, load, store
 
 
-@routine
+@optional
 def count_increases(w: Frame) -> None:
     for m in range(len(shape.counters)):
         lanes = lane_set(w.accepted)

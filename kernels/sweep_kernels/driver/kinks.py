@@ -18,7 +18,7 @@ from sweep_kernels.driver.history import (
 )
 from sweep_kernels.driver.past import Past, lag
 from sweep_kernels.lanes import Mask, any_lane, equal, larger, smaller, splat, where
-from sweep_kernels.markers import routine
+from sweep_kernels.markers import optional, routine
 
 JUMP, CORNER, SMOOTH = 0.0, 1.0, inf
 
@@ -48,7 +48,7 @@ def stop_at_next_kink(w: Frame, past: Past) -> None:
     w.slots[STOP] = where(first + round_off(w) < past.own_stop, first, past.own_stop)
 
 
-@routine
+@optional
 def meet_kinks(w: Frame, past: Past, lanes: Mask) -> None:
     """Before a transition: pass the kinks that arrive now, and let the lags jump with them."""
     for s in range(len(lag.recorded)):
@@ -82,7 +82,7 @@ def _jump(w: Frame, past: Past, lanes: Mask) -> None:
         w.y[lag.states[k]] = where(lanes, past.values[k], w.y[lag.states[k]])
 
 
-@routine
+@optional
 def mark_kinks(w: Frame, past: Past, lanes: Mask) -> None:
     """After a transition: note where it made a recorded state jump."""
     past.own_stop = where(lanes, w.slots[STOP], past.own_stop)

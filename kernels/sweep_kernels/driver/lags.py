@@ -6,7 +6,6 @@ with their sources, and only the small distance between them is fitted: at first
 dense output, continued, and then on that of the step itself, which is repeated until both agree.
 """
 
-from sweep_kernels.compiler.link import Template
 from sweep_kernels.driver.control import plan_step, reject, tolerance
 from sweep_kernels.driver.frame import STOP, Frame, end_lanes, running
 from sweep_kernels.driver.history import (
@@ -23,8 +22,6 @@ from sweep_kernels.driver.kinks import (
     CORNER,
     JUMP,
     SMOOTH,
-    mark_kinks,
-    meet_kinks,
     stop_at_next_kink,
 )
 from sweep_kernels.driver.lag_safeguards import reset_safeguards, watch_regrowth, watch_signs
@@ -41,7 +38,7 @@ from sweep_kernels.lanes import (
     splat,
     where,
 )
-from sweep_kernels.markers import routine
+from sweep_kernels.markers import optional, routine
 from sweep_kernels.memory import Rows
 from sweep_kernels.status import Status
 
@@ -60,8 +57,8 @@ _FARTHEST_GUESS = 4.0
 _AGREEMENT, _MOST_TRIALS = 0.5, 4.0
 
 
-@routine
-def _start_past(w: Frame, past: Past, lanes: Mask) -> None:
+@optional
+def start_past(w: Frame, past: Past, lanes: Mask) -> None:
     write_prehistory(w, lanes)
     reset_safeguards(past, lanes)
     past.head, past.trials = where(lanes, 1.0, past.head), where(lanes, 0.0, past.trials)
@@ -76,8 +73,8 @@ def _start_past(w: Frame, past: Past, lanes: Mask) -> None:
         past.kinks[d] = where(lanes, 1.0, past.kinks[d])
 
 
-@routine
-def _plan_lagged_step(w: Frame, past: Past) -> None:
+@optional
+def plan_lagged_step(w: Frame, past: Past) -> None:
     end_lanes(w, ~read_delays(w, past, w.t), _INVALID_INPUT)
     stop_at_next_kink(w, past)
     plan_step(w)
@@ -190,8 +187,8 @@ def _set_rates(w: Frame, past: Past) -> None:
             w.f[i] = slope + _carried(w, d, k, w.f)
 
 
-@routine
-def _record_step(w: Frame, past: Past) -> None:
+@optional
+def record_step(w: Frame, past: Past) -> None:
     """Write the step's record, and repeat the step where that is not what it assumed."""
     write_record(w, past)
     doubted = w.accepted & past.reads_itself & ~past.is_broken & (w.t_new > w.t)
@@ -223,24 +220,11 @@ def _agrees(w: Frame, past: Past) -> Mask:
     return agrees
 
 
-@routine
-def _keep_step(w: Frame, past: Past) -> None:
+@optional
+def keep_step(w: Frame, past: Past) -> None:
     watch_signs(w, past)
     watch_regrowth(w, past)
     has_moved = w.accepted & (w.t_new > w.t)
     past.head = where(has_moved, past.head + 1.0, past.head)
     past.order = where(has_moved, SMOOTH, past.order)
     past.last_h = where(has_moved, w.h, past.last_h)
-
-
-TEMPLATE = Template(
-    __name__,
-    {
-        "start_past": _start_past,
-        "plan_lagged_step": _plan_lagged_step,
-        "record_step": _record_step,
-        "keep_step": _keep_step,
-        "meet_kinks": meet_kinks,
-        "mark_kinks": mark_kinks,
-    },
-)

@@ -29,7 +29,7 @@ from sweep_kernels.lanes import (
     splat,
     where,
 )
-from sweep_kernels.markers import routine
+from sweep_kernels.markers import optional, routine
 from sweep_kernels.memory import Rows
 from sweep_kernels.program import Instruction, Program
 
@@ -48,7 +48,7 @@ def bernstein_program(degree: int) -> Program:
     return Program(tuple(steps), tuple(b))
 
 
-@routine
+@optional
 def defer_steps(w: Frame) -> None:
     degree, terms = method.degree, method.degree + 1
     for j in range(terms):
@@ -72,7 +72,7 @@ def defer_steps(w: Frame) -> None:
             w.deferred_span[e] = where(is_open, w.reach * w.h, w.deferred_span[e])
 
 
-@routine
+@optional
 def search_deferred(w: Frame, e: int, due: Mask) -> None:
     """Search in all lanes, if one that is `due` has deferred a step."""
     start, span, degree = w.deferred_time[e], w.deferred_span[e], method.degree

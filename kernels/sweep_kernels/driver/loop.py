@@ -17,6 +17,8 @@ from sweep_kernels.driver.frame import (
     shape,
 )
 from sweep_kernels.driver.incidence import count_increases
+from sweep_kernels.driver.kinks import mark_kinks, meet_kinks
+from sweep_kernels.driver.lags import keep_step, plan_lagged_step, record_step, start_past
 from sweep_kernels.driver.maxima import note_before_switch, observe_maxima, observe_switch
 from sweep_kernels.driver.observers import (
     observe_gauges,
@@ -24,16 +26,7 @@ from sweep_kernels.driver.observers import (
     observe_series,
     passes_probe,
 )
-from sweep_kernels.driver.past import (
-    Past,
-    keep_step,
-    mark_kinks,
-    meet_kinks,
-    new_past,
-    plan_lagged_step,
-    record_step,
-    start_past,
-)
+from sweep_kernels.driver.past import Past, new_past
 from sweep_kernels.driver.refill import refill, retire
 from sweep_kernels.driver.safeguards import reject_negative, reject_poles
 from sweep_kernels.driver.stepper import attempt, build_dense, test_stiffness
@@ -101,7 +94,8 @@ def _step(w: Frame, past: Past) -> None:
         keep_step(w, past)
     if shape.maxima:
         observe_maxima(w)
-    observe_probes(w)
+    if len(shape.probes):
+        observe_probes(w)
     if shape.gauges:
         observe_gauges(w)
     if len(shape.counters):

@@ -30,7 +30,7 @@ from sweep_kernels.lanes import (
     smaller,
     where,
 )
-from sweep_kernels.markers import routine
+from sweep_kernels.markers import optional, routine
 from sweep_kernels.memory import Rows
 
 # Values at a switch that differ by less than this share are the same level, reached again.
@@ -55,21 +55,21 @@ def _record(w: Frame, e: int, lanes: Mask, value: Lanes, time: Lanes) -> None:
     w.best_time[e] = where(is_later, time, w.best_time[e])
 
 
-@routine
+@optional
 def observe_start(w: Frame) -> None:
     _evaluate_beside(w, _moment(w, w.t))
     for e in range(shape.maxima):
         _record(w, e, everywhere(True), w.out[e], w.t)
 
 
-@routine
+@optional
 def note_before_switch(w: Frame) -> None:
     _evaluate_beside(w, -_moment(w, w.t))
     for e in range(2 * shape.maxima):
         w.before_switch[e] = w.out[e]
 
 
-@routine
+@optional
 def observe_switch(w: Frame, lanes: Mask) -> None:
     """Record both sides of a jump, but only the lower side of a mere corner.
 
@@ -123,7 +123,7 @@ def _ends_at_switch(w: Frame) -> Mask:
     return everywhere(shape.mode_slots > 0) & (w.cut | (w.t_new >= w.slots[STOP]))
 
 
-@routine
+@optional
 def observe_maxima(w: Frame) -> None:
     if shape.has_nonlinear_maxima:
         _search_windows(w)
@@ -136,7 +136,7 @@ def observe_maxima(w: Frame) -> None:
         _record(w, e, lanes, w.out[e], w.t_new)
 
 
-@routine
+@optional
 def conclude_maxima(w: Frame, finished: Mask) -> None:
     """Leave the highest of all in `best`."""
     for e in range(shape.maxima):
@@ -149,7 +149,7 @@ def conclude_maxima(w: Frame, finished: Mask) -> None:
         w.best[e], w.best_time[e] = where(wins, inner, w.best[e]), where(wins, time, w.best_time[e])
 
 
-@routine
+@optional
 def _search_windows(w: Frame) -> None:
     # At the very ends of a step the expression may be 0/0, or have overshot its switch.
     low = smaller(_moment(w, w.t) / w.h, _WIDEST_INSET * w.reach)

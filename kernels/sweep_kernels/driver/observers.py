@@ -31,7 +31,7 @@ from sweep_kernels.lanes import (
     splat,
     where,
 )
-from sweep_kernels.markers import routine
+from sweep_kernels.markers import optional, routine
 from sweep_kernels.memory import entry_of, load, store
 
 
@@ -41,7 +41,7 @@ def passes_probe(w: Frame, m: int) -> Mask:
     return w.accepted & (time >= w.t) & (time < w.t_new)
 
 
-@routine
+@optional
 def observe_probes(w: Frame) -> None:
     for m in range(len(shape.probes)):
         lanes, time = passes_probe(w, m), w.slots[shape.probes[m]]
@@ -51,7 +51,7 @@ def observe_probes(w: Frame) -> None:
             w.probed[m] = where(lanes, w.out[m], w.probed[m])
 
 
-@routine
+@optional
 def observe_series(w: Frame) -> None:
     """The saved times in [t, t_new). Here the vector runs over one point's times."""
     lanes, inverse = lane_set(w.accepted), 1.0 / w.h
@@ -93,7 +93,7 @@ def _write_series(w: Frame, lane: int, saved: int, times: Lanes, inside: Mask) -
             store(place, w.out[s], inside)
 
 
-@routine
+@optional
 def observe_end(w: Frame, lane: int) -> None:
     """The end time itself belongs to no step."""
     saved = int(lane_of(w.next_saved, lane))
@@ -104,7 +104,7 @@ def observe_end(w: Frame, lane: int) -> None:
     _write_series(w, lane, saved, times, times <= w.batch.end)
 
 
-@routine
+@optional
 def observe_gauges(w: Frame) -> None:
     gauges(w.t_new, w.y_new, w.slots, w.batch.shared, w.out)
     for g in range(shape.gauges):

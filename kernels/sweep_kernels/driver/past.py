@@ -1,8 +1,7 @@
-"""What the driver knows of delays: their shape, the lanes' variables, and the routines it calls.
+"""What the driver knows of delays: their shape, and the lanes' variables.
 
 Each delayed value is a state of its own, a *lag*, so steppers, switches and outputs treat it like
-any other. Before each step, `lags` fits the rate of every lag to the recorded history. That
-template is linked only into a model with delays.
+any other. Before each step, `lags` fits the rate of every lag to the recorded history.
 
 A. Bellen and M. Zennaro, Numerical Methods for Delay Differential Equations, Oxford University
 Press (2003), doi:10.1093/acprof:oso/9780198506546.001.0001.
@@ -12,7 +11,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from math import comb
 
-from sweep_kernels.driver.stepper import linked
 from sweep_kernels.driver.windows import window_tables
 from sweep_kernels.lanes import Lanes, Mask, site
 from sweep_kernels.markers import primitive
@@ -128,12 +126,3 @@ def new_past() -> Past:
                 "low_steps": (lag.fed_back.__len__(),),
             }
         )
-
-
-# `lags` defines these. All take the frame and the past, and those of some lanes their mask.
-start_past = linked("start_past")
-plan_lagged_step = linked("plan_lagged_step")
-record_step = linked("record_step")
-keep_step = linked("keep_step")
-meet_kinks = linked("meet_kinks")
-mark_kinks = linked("mark_kinks")

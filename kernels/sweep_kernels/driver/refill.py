@@ -72,7 +72,8 @@ def _prepare(queue: Frame, first: int) -> None:
     for e in range(shape.maxima):
         queue.best[e], queue.best_time[e] = splat(-inf), queue.t
     cross_switches(queue, everywhere(True))
-    observe_start(queue)
+    if shape.maxima:
+        observe_start(queue)
 
     seed = _seed(queue)
     queue.floor = smaller(batch.floor_ratio * seed, level)
@@ -179,7 +180,8 @@ def _put(w: Frame, lane: int, first_row: int, values: Rows, count: int) -> int:
 @routine
 def retire(w: Frame, finished: Mask) -> None:
     """Write the results of finished lanes, in the order of `integrate.Trajectories`."""
-    conclude_maxima(w, finished)
+    if shape.maxima:
+        conclude_maxima(w, finished)
     probes(w.t, w.y, w.slots, w.batch.shared, w.out)
     for m in range(len(shape.probes)):
         is_now = finished & (w.slots[shape.probes[m]] >= w.t)

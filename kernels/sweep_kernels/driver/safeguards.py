@@ -18,7 +18,7 @@ from sweep_kernels.lanes import (
     splat,
     where,
 )
-from sweep_kernels.markers import routine
+from sweep_kernels.markers import optional
 
 # How many times `atol` a state may sink below zero.
 _DEEPEST = 30.0
@@ -29,7 +29,7 @@ _SHORT_OF_ROOT, _NEAR_ENOUGH = 0.98, 0.5
 _SWITCH_ROUND_OFF = 64.0 * EPSILON
 
 
-@routine
+@optional
 def reject_poles(w: Frame) -> None:
     """With a small K, x / (K + x) is about 1 on both sides of its pole, so no estimate objects.
 
@@ -55,7 +55,7 @@ def reject_poles(w: Frame) -> None:
     w.next_h = where(barred & (share < 1.0), share * w.h, w.next_h)
 
 
-@routine
+@optional
 def reject_negative(w: Frame) -> None:
     """A step may sink a state below zero by `atol` at most.
 

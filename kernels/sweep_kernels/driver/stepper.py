@@ -3,11 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from llvmlite import ir
-
 from sweep_kernels.compiler.link import Template
 from sweep_kernels.driver.frame import Frame
-from sweep_kernels.lanes import POINTER, Value, call_function, site
+from sweep_kernels.lanes import call_routine
 from sweep_kernels.markers import primitive
 
 FrameRoutine = Callable[[Frame], None]
@@ -32,18 +30,13 @@ class Stepper:
     is_implicit: bool = False
 
 
-def linked(name: str) -> Callable[..., None]:
-    """A call of the routine that another template defines under this name."""
-
-    def call(*args: Value) -> None:
-        builder = site().builder
-        with builder.goto_entry_block():
-            unused = builder.bitcast(builder.alloca(POINTER), POINTER)
-        call_function(name, ir.IntType(32), unused, unused, *(arg.llvm for arg in args))
+def _linked(name: str) -> FrameRoutine:
+    def call(w: Frame) -> None:
+        call_routine(name, w.llvm)
 
     return primitive(call)
 
 
-attempt = linked("attempt")  # sets y_new, f_new and error
-build_dense = linked("build_dense")  # sets `dense` for the step attempted; may increase `error`
-test_stiffness = linked("test_stiffness")  # ends the lanes that a stiff method should take
+attempt = _linked("attempt")  # sets y_new, f_new and error
+build_dense = _linked("build_dense")  # sets `dense` for the step attempted; may increase `error`
+test_stiffness = _linked("test_stiffness")  # ends the lanes that a stiff method should take

@@ -34,7 +34,7 @@ from sweep_kernels.lanes import (
     splat,
     where,
 )
-from sweep_kernels.markers import routine
+from sweep_kernels.markers import optional, routine
 from sweep_kernels.status import Status
 
 _CHATTERING = float(Status.CHATTERING)
@@ -62,7 +62,7 @@ _NO_GUARD = 1e300
 _EVENT_ROUND_OFF, _TIME_ROUND_OFF = 16.0 * EPSILON, 256.0 * EPSILON
 
 
-@routine
+@optional
 def cut_at_first_switch(w: Frame) -> None:
     low, high, searching = splat(0.0), splat(1.0), w.accepted
     cut_low, cut_high = low, high

@@ -11,7 +11,7 @@ from benchmarks.differential.reference import Piece, first_change
 # The steps are so short that the highest top is among this many of the highest sampled ones.
 TOPS_REFINED = 8
 QUADRATURE_POINTS = 4
-# The time of a corner is known to this share of itself.
+# The time of a corner is known to this share of itself and of the run.
 TIME_ROUND_OFF = 1e-13
 
 
@@ -94,10 +94,10 @@ class Curve:
 
     def _without_round_off(self, value: float, time: float) -> float:
         """At a corner that lies at 0, as of mod(t, 7), the value is the round-off of its time."""
-        blur = TIME_ROUND_OFF * abs(time)
         for piece in self._pieces:
+            blur = TIME_ROUND_OFF * (abs(time) + piece.span)
             for clock, inward in ((piece.clocks[0], 1), (piece.clocks[-1], -1)):
-                if piece.time(clock) == time:
+                if abs(piece.time(clock) - time) <= blur:
                     beside = self._value(piece, clock + inward * blur / piece.span)
                     if abs(value) <= abs(beside - self._value(piece, clock)):
                         return 0.0

@@ -2,7 +2,6 @@
 
 import math
 import operator
-from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial, reduce
 from typing import Any
@@ -10,7 +9,8 @@ from typing import Any
 from llvmlite import ir
 
 from sweep_kernels import elementary, lanes, perron
-from sweep_kernels.compiler.schedule import schedule
+from sweep_kernels.compiler.loops import counted_loop
+from sweep_kernels.compiler.plan import Part, Plan
 from sweep_kernels.lanes import INT, POINTER, Lanes, Mask, emitting, equal, fma, where
 from sweep_kernels.memory import ALIGNMENT, Numbers, Rows, gather
 from sweep_kernels.probit import probit
@@ -18,8 +18,8 @@ from sweep_kernels.program import Instruction, Program
 
 # A program of more LLVM instructions than this is called, not copied into each stage.
 _LONGEST_INLINED = 400
-# LLVM's time grows faster than a function's length, so a long program is cut into parts.
-_LONGEST_WHOLE, _PART_LENGTH = 5000, 400
+# A value that is so many of the results, as an initial 0 may be, is stored in a loop.
+_MANY_COPIES = 50
 # Whole powers up to this one are computed by multiplying.
 _LARGEST_MULTIPLIED_POWER = 4
 
@@ -84,49 +84,24 @@ class _Emitter:
     def __init__(self, program: Program, module: Any, width: int) -> None:
         self.program, self.steps = program, program.instructions
         self.module, self.width = module, width
-        self.uses = Counter([*program.results, *(a for step in self.steps for a in step.args)])
-        self.destinations: dict[int, list[int]] = {}
-        for index, position in enumerate(program.results):
-            self.destinations.setdefault(position, []).append(index)
-        # A product that only feeds one sum is emitted with that sum.
-        self.products = {arg for step in self.steps if (arg := self._fusable(step)) is not None}
-        # The row of each value that one part passes on to a later one.
-        self.carried: dict[int, int] = {}
-
-    def _fusable(self, step: Instruction) -> int | None:
-        sides = reversed(step.args) if self.program.fused and step.op in ("add", "sub") else ()
-        return next((at for at in sides if self.steps[at].op == "mul" and self.uses[at] == 1), None)
-
-    def _operands(self, position: int) -> list[int]:
-        args = self.steps[position].args
-        return [x for at in args for x in (self.steps[at].args if at in self.products else [at])]
+        self.plan = Plan(program)
+        self.destinations, self.products = self.plan.destinations, self.plan.products
+        self.carried = self.plan.carried
 
     def emit(self, name: str) -> None:
-        # A leaf is loaded where it is first needed.
-        order = [
-            at
-            for at in schedule(self.program)
-            if at not in self.products and (self.steps[at].args or at in self.destinations)
-        ]
-        if len(self.steps) <= _LONGEST_WHOLE:
-            self._emit_part(self._function(name, pointers=4), order)
+        parts = self.plan.parts
+        if len(parts) == 1 and not parts[0].rounds:
+            self._emit_part(self._function(name, pointers=4), parts[0])
             return
-        parts = [
-            order[start : start + _PART_LENGTH] for start in range(0, len(order), _PART_LENGTH)
-        ]
-        for positions in map(set, parts):
-            for arg in sorted({arg for at in positions for arg in self._operands(at)} - positions):
-                if self.steps[arg].args:
-                    self.carried.setdefault(arg, len(self.carried))
         whole = self._function(name, pointers=4)
         whole.attributes.add("noinline")
         builder = ir.IRBuilder(whole.append_basic_block())
         rows = builder.alloca(Lanes.llvm_type(self.width), size=INT(len(self.carried)))
-        for number, part_order in enumerate(parts):
+        for number, part in enumerate(parts):
             # Not `name.1`, which the linker takes for its own copy of `name`, and then aborts.
-            part = self._function(f"{name}.part{number}", pointers=5)
-            self._emit_part(part, part_order)
-            builder.call(part, [*whole.args, builder.bitcast(rows, POINTER)])
+            function = self._function(f"{name}.part{number}", pointers=5)
+            self._emit_part(function, part)
+            builder.call(function, [*whole.args, builder.bitcast(rows, POINTER)])
         builder.ret_void()
 
     def _function(self, name: str, pointers: int) -> Any:
@@ -136,16 +111,17 @@ class _Emitter:
             written.add_attribute("noalias")
         return function
 
-    def _emit_part(self, function: Any, positions: Sequence[int]) -> None:
+    def _emit_part(self, function: Any, part: Part) -> None:
         args, builder = function.args, ir.IRBuilder(function.append_basic_block())
         self.time, self.shared = Lanes(args[0]), Numbers(args[3])
         self.states, self.slots, out, self.rows = (Rows(args[i]) for i in (1, 2, 4, -1))
         self.values: dict[int, Lanes] = {}
         with emitting(builder, self.width):
-            for position in positions:
+            if part.rounds:
+                self._emit_loop(part, out)
+            for position in () if part.rounds else part.positions:
                 value = self.values[position] = self._value(self.steps[position])
-                for index in self.destinations.get(position, ()):
-                    out[index] = value
+                _store_all(out, self.destinations.get(position, ()), value)
                 if position in self.carried:
                     self.rows[self.carried[position]] = value
         builder.ret_void()
@@ -155,6 +131,27 @@ class _Emitter:
             function.attributes.add("noinline")
             # Otherwise each spilled register straddles two cache lines.
             function.attributes.alignstack = ALIGNMENT
+
+    def _emit_loop(self, part: Part, out: Rows) -> None:
+        """The first formula is the loop's body, with each round's own indices."""
+        first, results = part.rounds[0], [formula.result for formula in part.rounds]
+        with counted_loop(len(results)) as pick:
+            for operands in zip(*(formula.operands for formula in part.rounds), strict=True):
+                step = self.steps[operands[0]]
+                if step.args:
+                    value = self.rows[pick([self.carried[at] for at in operands])]
+                else:
+                    value = self._value(
+                        step._replace(value=pick([self.steps[at].value for at in operands]))
+                    )
+                self.values[operands[0]] = value
+            for position in part.positions:
+                self.values[position] = self._value(self.steps[position])
+            value = self._known(first.result)
+            for indices in zip(*(self.destinations.get(at, ()) for at in results), strict=True):
+                out[pick(indices)] = value
+            if first.result in self.carried:
+                self.rows[pick([self.carried[at] for at in results])] = value
 
     def _known(self, position: int) -> Lanes:
         if position not in self.values:
@@ -201,6 +198,15 @@ class _Emitter:
         if is_sum:
             return fma(a, b, c)
         return fma(-a, b, c) if product == right else fma(a, b, -c)
+
+
+def _store_all(out: Rows, indices: Sequence[int], value: Lanes) -> None:
+    if len(indices) < _MANY_COPIES:
+        for index in indices:
+            out[index] = value
+        return
+    with counted_loop(len(indices)) as pick:
+        out[pick(indices)] = value
 
 
 def _rank(table: Numbers, length: int, x: Lanes) -> Lanes:

@@ -107,6 +107,21 @@ def test_draws_of_a_table_are_found_in_other_rows(capsys):
     assert copied(capsys) == (60, 180)
 
 
+def test_realisations_keep_their_rows_noise(capsys):
+    def outbreaks(**sample):
+        keys = {"solver": {"method": "gillespie"}, "time": {"end": 40, "step": 5}}
+        return sweep.Study("sir", **keys, sample=sample, outputs={"I": "series(I)"})
+
+    betas = np.linspace(0.2, 0.4, 30)
+    for old, new, counts in [
+        (outbreaks(n=20), outbreaks(n=50), (20, 50)),
+        # Only the first draw is in the same row of both tables.
+        (outbreaks(table={"beta": betas[::3]}), outbreaks(table={"beta": betas}), (1, 30)),
+    ]:
+        assert_same_bits(sweep.run(new, reuse=sweep.run(old)), sweep.run(new))
+        assert copied(capsys) == counts
+
+
 def test_a_lazy_cube_survives_the_replacing_of_its_store(tmp_path):
     old = sweep.run(study(), tmp_path / "cube.zarr")
     new = study(grid={"k": [1.0, 0.75, 0.5]})

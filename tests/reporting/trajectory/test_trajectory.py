@@ -136,6 +136,16 @@ def test_an_equilibrated_start_is_the_one_shown():
     assert_allclose(failed.y, [3], 1e-5)
 
 
+def test_a_realisation_is_repeated_with_its_own_noise():
+    keys = {"solver": {"method": "gillespie"}, "sample": {"n": 20, "seed": 3}}
+    keys |= {"grid": {"beta": [0.2, 0.3]}, "time": {"end": 40, "step": 5}}
+    cube = sweep.run(sweep.Study("sir", **keys, outputs={"I": "series(I)"}))
+    found = sweep.trajectory(cube, {"beta": 0.3, "sample": 12})
+    assert [row for row in range(20) if (cube.I[1, row] == found.I).all()] == [12]
+    with pytest.raises(sweep.StudyError, match="which row of the sample"):
+        sweep.trajectory(cube.isel(beta=1, sample=12))
+
+
 def test_a_failure_of_an_output_alone_is_told_apart():
     keys = {"parameters": {"k": -1, "y0": 1}, "grid": {"when": [9]}, "time": {"end": 1}}
     with pytest.warns(RuntimeWarning, match=r"sweep.trajectory\(cube, select={'when': 9.0}\)"):

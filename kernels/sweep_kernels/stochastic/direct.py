@@ -58,20 +58,27 @@ def _draw_for_two_steps(out: Rows, counter: Lanes, stream: Lanes) -> None:
     """An exponential wait and a uniform choice for each. Each has a word of its own, and borrows
     its digits below 2^-32 from the other's, which halves the cost of the generator."""
     a, b, c, d = philox(counter, stream)
-    out[0], out[1] = _minus_log(uniform(a, b)), uniform(b, a)
-    out[2], out[3] = _minus_log(uniform(c, d)), uniform(d, c)
+    # Both divisions start before either series, so that the processor need not wait for them.
+    first, out[1] = _reduced(uniform(a, b)), uniform(b, a)
+    second, out[3] = _reduced(uniform(c, d)), uniform(d, c)
+    out[0], out[2] = _minus_log(*first), _minus_log(*second)
 
 
-def _minus_log(u: Lanes) -> Lanes:
-    """To 12 digits, for a normal double: half the work of `elementary.log`, in the hottest loop."""
+def _reduced(u: Lanes) -> tuple[Lanes, Lanes]:
+    """e and s such that a normal double u = 2^e (1 - s) / (1 + s), with |s| below 0.172."""
     biased = (bits(u) + (bits_of(1.0) - bits_of(sqrt(0.5)))) >> 52
     mantissa = from_bits(bits(u) - (biased << 52) + bits_of(1.0))
     exponent = from_bits(biased + bits_of(2.0**52)) - (2.0**52 + 1023)
-    s = (1.0 - mantissa) / (1.0 + mantissa)
-    square, series = s * s, splat(2 / 13)
-    for n in range(11, 0, -2):
-        series = fma(series, square, 2 / n)
-    return fma(exponent, -log(2), s * series)
+    return exponent, (1.0 - mantissa) / (1.0 + mantissa)
+
+
+def _minus_log(exponent: Lanes, s: Lanes) -> Lanes:
+    """To 11 digits: half the work of `elementary.log`, in the hottest loop."""
+    z = s * s
+    square = z * z
+    low = fma(fma(z, 2 / 7, 2 / 5), square, fma(z, 2 / 3, 2.0))
+    high = fma(square, 2 / 13, fma(z, 2 / 11, 2 / 9))
+    return fma(s, fma(high, square * square, low), -log(2) * exponent)
 
 
 @routine
@@ -81,13 +88,14 @@ def next_event(w: JumpFrame, step: int) -> None:
     if shape.has_window:
         bound = _bound_on_window(w)
         limit = smaller(w.y[UNTIL], w.batch.end)
-        w.t_new = smaller(w.t + wait / bound, limit)
-        find_rates(w, w.t_new)
     else:
-        bound = find_rates(w, w.t)
-        limit = smaller(w.y[MODEL_STOP], w.batch.end)
-        w.t_new = smaller(w.t + wait / bound, limit)
-    level, so_far, chosen = where(w.t_new < limit, choice * bound, inf), splat(-0.0), splat(0.0)
+        bound, limit = find_rates(w, w.t), smaller(w.y[MODEL_STOP], w.batch.end)
+    # Tested without the division, for which the next step's counts would have to wait.
+    is_in_time = wait < (limit - w.t) * bound
+    w.t_new = where(is_in_time, smaller(w.t + wait / bound, limit), limit)
+    if shape.has_window:
+        find_rates(w, w.t_new)
+    level, so_far, chosen = where(is_in_time, choice * bound, inf), splat(-0.0), splat(0.0)
     for k in range(shape.flows):
         so_far += w.y[FIRST_FLOW + k]
         by_now = where(level < so_far, 1.0, 0.0)
@@ -98,12 +106,12 @@ def next_event(w: JumpFrame, step: int) -> None:
 def find_rates(w: JumpFrame, time: Lanes) -> Lanes:
     """Put each flow's rate in its variable, with 0 for a negative one, and return their sum."""
     rates(time, w.y, w.slots, w.batch.shared, w.out)
-    total = splat(0.0)
+    total = as_written = splat(-0.0)  # Adding to this, unlike to 0, compiles to nothing.
     for k in range(shape.flows):
         w.lowest_rate = smaller(w.out[k], w.lowest_rate)
-        w.y[FIRST_FLOW + k] = larger(0.0, w.out[k])
-        total += w.y[FIRST_FLOW + k]
-    w.highest_rate = larger(total, w.highest_rate) + 0.0 * total
+        w.y[FIRST_FLOW + k] = larger(w.out[k], 0.0)
+        total, as_written = total + w.y[FIRST_FLOW + k], as_written + w.out[k]
+    w.highest_rate = larger(total, w.highest_rate) + 0.0 * as_written
     return total
 
 

@@ -9,7 +9,7 @@ from sweep_kernels.program import caller
 # What `JumpFrame.status` holds besides a Status: run again with a longer history.
 HISTORY_FULL = 255.0
 # The exact method draws for so many steps at once, and only then looks for lanes that are done.
-STEPS_PER_ROUND = 8
+STEPS_PER_ROUND = 16
 # A window of this share of the time, a few doubles wide, is not split further.
 _RESOLUTION = 2.0**-50
 

@@ -21,9 +21,6 @@ from sweep_kernels.stochastic.programs import JumpModel, JumpPrograms
 _SAME_TIME = 1e-6
 # The first length of the history, the factor by which it grows, and its most numbers (1 GB).
 _SHORTEST_HISTORY, _HISTORY_GROWTH, _LARGEST_HISTORY = 2**12, 8, 2**27
-# A value takes two registers, to hide latency. An exact step with so few flows is little else than
-# latency, and takes four.
-_FEW_FLOWS, _MOST_LANES = 8, 16
 
 
 @dataclass(frozen=True)
@@ -45,8 +42,8 @@ class SimulatorSettings:
 class Simulator:
     def __init__(self, model: JumpModel, settings: SimulatorSettings) -> None:
         self._sizes = sizes = JumpPrograms(*(len(program.results) for program in model.programs))
-        is_light = settings.dt is None and sizes.rates <= _FEW_FLOWS and not sizes.window
-        self._width = width = min(_MOST_LANES, current_target().register_lanes * (2 + 2 * is_light))
+        # Two registers a value, to hide latency.
+        self._width = width = 2 * current_target().register_lanes
         self._saved_count = len(settings.saved)
         self._saved = np.array([*settings.saved, *[inf] * width])
         self._entry_size = len(model.remembered) * width * bool(model.lags)

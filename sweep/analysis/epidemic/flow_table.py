@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from sweep.analysis.epidemic.document import Part, TextTable
-from sweep.analysis.epidemic.findings import Findings
 from sweep.expr.graph import ONE, Expr, rebuild, substitute
 from sweep.expr.notation import as_text
 from sweep.expr.writing import named
@@ -37,12 +36,14 @@ def flow_summary(system: System) -> dict[str, Any]:
     return {"inferred": account.is_inferred, "known": known, "unexplained": unexplained}
 
 
-def flow_parts(findings: Findings) -> Iterator[Part]:
-    found = flow_summary(findings.point.problem.system)
+def flow_parts(system: System) -> Iterator[Part]:
+    found = flow_summary(system)
     if rows := [[x["name"], x["change"], x["rate"]] for x in found["known"]]:
         source = "inferred from the equations" if found["inferred"] else "stated"
         yield f"The flows, as {source}, are the events of a stochastic run."
         yield TextTable(["name", "change", "rate"], rows[:_MOST_ROWS])
+    if not (rows or found["unexplained"]):
+        yield "There are none."
     if len(rows) > _MOST_ROWS:
         yield f"There are {len(rows) - _MOST_ROWS} more."
     if terms := list(found["unexplained"].items()):

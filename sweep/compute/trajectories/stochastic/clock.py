@@ -27,6 +27,7 @@ from sweep.expr.graph import (
 )
 from sweep.expr.idioms import all_of, is_finite
 from sweep.expr.intervals import greater, lesser
+from sweep.model.scopes import VARYING
 from sweep.model.system import Event
 from sweep_kernels.status import Status
 
@@ -57,7 +58,7 @@ class Clock:
         sums = _conserved_sums(process.jumps, events)
         totals = dict(zip(sums, substitute(sums, self.initial), strict=True))
         rates = substitute(map(_zero_if_empty, process.jumps), totals)
-        self.rates = list(map(self._modes.frozen, rates))
+        self.rates = [self._modes.frozen(_with_reciprocals(rate)) for rate in rates]
         self._modes.transitions.add_events(events)
         self.initial |= {held(x): problem.resolve([parameter(x)])[0] for x in system.held}
         self.initial |= self._modes.initial(MODEL_STOP)
@@ -151,6 +152,16 @@ def _conserved_sums(jumps: Sequence[Jump], events: Sequence[Event]) -> list[Expr
         elif part.op == "add" and all(arg in changes for arg in part.args):
             changes[part] = changes[part.args[0]] + changes[part.args[1]]
     return [x for x, change in changes.items() if not change.any()]
+
+
+def _with_reciprocals(rate: Expr) -> Expr:
+    """Multiply where the whole rate is divided by a constant. Inside a difference, the other
+    rounding could change its sign."""
+    if rate.op == "select":
+        return select(rate.args[0], *map(_with_reciprocals, rate.args[1:]))
+    if rate.op != "div" or any(part.op in VARYING for part in walk(rate.args[1:])):
+        return rate
+    return rate.args[0] * (1 / rate.args[1])
 
 
 def _zero_if_empty(jump: Jump) -> Expr:

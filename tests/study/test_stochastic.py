@@ -64,6 +64,7 @@ def test_bands_summaries_shards_and_resuming(tmp_path):
     assert '"max_steps": 100000}' in cube.attrs["study"]
     assert_mean(cube.X, 10 * np.exp(-cube.time.values))
     np.testing.assert_allclose(cube.band.sel(statistic="mean"), cube.X.mean("sample"))
+    assert "all of the variance is chance" in refusal(sweep.prcc, cube, "last")
     found = sweep.probability(cube, "last == 0", confidence=0.999)
     assert found.probability_low < (1 - np.exp(-2)) ** 10 < found.probability_high
 
@@ -170,8 +171,8 @@ def test_the_analysis_shows_the_flows():
         "change": "S -> I",
         "rate": "beta * S * I / N",
     }
-    counted = sweep.analyze(sweep.Model("sir", equations={"C": "infection"}))
-    assert list(counted.as_json()["flows"]["unexplained"]) == ["S", "I", "C"]
+    logistic = sweep.analyze(sweep.Model({"X": "X * (1 - X)"}))
+    assert logistic.as_json()["flows"]["unexplained"] == {"X": "X * (1 - X)"}
 
 
 def test_the_worked_study_agrees_with_the_branching_process(tmp_path, monkeypatch):

@@ -7,6 +7,7 @@ from typing import Any
 from sweep.analysis.epidemic.analysis import Analysis, without_nan
 from sweep.analysis.epidemic.document import Chapter, Part, TextTable, as_html, as_text, figure
 from sweep.analysis.epidemic.findings import Findings
+from sweep.analysis.epidemic.flow_table import flow_parts, flow_summary
 from sweep.analysis.epidemic.point import Point, how_to_name_infected
 from sweep.analysis.epidemic.sections import chosen_parts, stability_parts
 from sweep.analysis.epidemic.summary import equilibrium_summary
@@ -76,6 +77,7 @@ class EquilibriumAnalysis:
         self.sections = [
             Chapter(f"Analysis of {fate.point.name}", [*_run(fate), *overview]),
             Chapter("Equilibria", list(_equilibria(fate))),
+            Chapter("Flows", list(flow_parts(fate.point.problem.system))),
         ]
         self._summary = {
             "model": fate.point.name,
@@ -84,6 +86,7 @@ class EquilibriumAnalysis:
                 {k: v for k, v in x.items() if k != "share_of_starts"} for x in summaries
             ],
             "steady": self.steady,
+            "flows": flow_summary(fate.point.problem.system),
             "warnings": self.warnings,
         }
 

@@ -69,6 +69,10 @@ def prcc(
     check_confidence(confidence)
     quantity = Quantity.of(cube, output)
     design = design_of(quantity.cube)
+    if not design.names:
+        raise StudyError(
+            "no parameter is sampled, so all of the variance is chance\nAdd [sample.parameters]."
+        )
     cube = _independent_rows(quantity.cube, design)
     quantity = Quantity.of(cube, output)
     inputs = _inputs(cube, design.names)

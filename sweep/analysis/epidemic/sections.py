@@ -26,9 +26,9 @@ def sections(found: Findings) -> list[Chapter]:
         "Elasticities and thresholds of R0": _controls,
         "Bifurcation at R0 = 1": _bifurcation,
         "Global stability": _global,
-        "Flows": flow_parts,
     }
-    return [Chapter(title, list(write(found))) for title, write in written.items()]
+    chapters = [Chapter(title, list(write(found))) for title, write in written.items()]
+    return [*chapters, Chapter("Flows", list(flow_parts(found.point.problem.system)))]
 
 
 def _overview(found: Findings) -> Iterator[Part]:

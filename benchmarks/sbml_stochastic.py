@@ -8,10 +8,10 @@ leaves that range now and then, and at several times in a row, as they share the
 So a case with misses is run again on fresh realisations, and is wrong if it misses there too.
 
 The range for the variance is that of a normal sample. In case 3 nearly every population has died
-out by the end, and exact draws from its closed form miss that range at several times. Such a miss
-is shown, but only counts if it is also out of range in units of the score's own standard error.
+out by the end, and exact draws from its closed form miss that range at several times. Such a case
+has a verdict of its own, and is wrong if it is also out of range by the score's own standard error.
 
-The exit status is 1 unless every case passes.
+The exit status is 1 if any case is wrong or refused.
 """
 
 import argparse
@@ -23,6 +23,8 @@ import numpy as np
 
 import sweep
 from benchmarks.sbml_suite import expressions, listed, read_settings
+
+HEAVY_TAILED = "out of range, as heavy tails explain"
 
 
 class Misses(NamedTuple):
@@ -82,7 +84,9 @@ def run_case(folder: Path, runs: int, seed: int) -> tuple[str, str]:
     except sweep.StudyError as error:
         return "refused", str(error).splitlines()[0]
     reason = "; then ".join(map(str, tries)) * any(tries[0])
-    return "passed" if tries[-1].is_normal else "wrong", reason
+    if not tries[-1].is_normal:
+        return "wrong", reason
+    return HEAVY_TAILED if tries[-1].means + tries[-1].variances > 1 else "passed", reason
 
 
 def main() -> int:
@@ -101,7 +105,7 @@ def main() -> int:
         if reason:
             print(f"{case} {verdict}: {reason}", flush=True)
     print(", ".join(f"{count} {verdict}" for verdict, count in sorted(tally.items())))
-    return set(tally) != {"passed"}
+    return not set(tally) <= {"passed", HEAVY_TAILED}
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
@@ -31,7 +32,7 @@ def draw_curves(target: AxesSource, field: Field, roles: Roles) -> Canvas:
         title = place_axis(field, x, ax.xaxis)
         value_axis(canvas, ax)
         for line, color, name in hues.of(panel):
-            _draw_line(ax, line, x, color, name or field.label)
+            _draw_line(ax, line, x, color, name or field.label, bool(roles.hue))
             mark_gaps(canvas, ax, line, x, color if roles.hue else INK)
         lines = [line for line, _, _ in hues.of(panel)]
         if R0 in field.layers and x in field.layers[R0].dims:
@@ -97,11 +98,19 @@ def _add_key(canvas: Canvas, color: Any) -> None:
         canvas.legend[span] = Patch(facecolor=color, alpha=alpha, linewidth=0)
 
 
-def _draw_line(ax: Axes, field: Field, x: str, color: Any, name: str) -> None:
+def _draw_line(
+    ax: Axes, field: Field, x: str, color: Any, name: str, is_one_of_several: bool
+) -> None:
     places, values = field.array(x, x), field.array(VALUE, x)
     for span in field.spans:
         low, high = (field.array(end, x) for end in ends(span))
         ax.fill_between(places, low, high, color=color, alpha=_opacity(field, span), linewidth=0)
+        if is_one_of_several and span == field.spans[0]:
+            # Bands that overlap blend into one colour, so their edges say whose they are.
+            edges = np.stack([places, low, places, high]).reshape(2, 2, -1).transpose(0, 2, 1)
+            ax.add_collection(
+                LineCollection(list(edges), colors=[color], linewidths=0.6, alpha=0.7)
+            )
     known = np.pad(np.isfinite(values), 1)
     # A point between two gaps has no line to show it.
     dots = known[1:-1] & ((len(places) <= _FEW_POINTS) | ~(known[:-2] | known[2:]))

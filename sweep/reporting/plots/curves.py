@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
@@ -104,13 +103,10 @@ def _draw_line(
     places, values = field.array(x, x), field.array(VALUE, x)
     for span in field.spans:
         low, high = (field.array(end, x) for end in ends(span))
-        ax.fill_between(places, low, high, color=color, alpha=_opacity(field, span), linewidth=0)
-        if is_one_of_several and span == field.spans[0]:
-            # Bands that overlap blend into one colour, so their edges say whose they are.
-            edges = np.stack([places, low, places, high]).reshape(2, 2, -1).transpose(0, 2, 1)
-            ax.add_collection(
-                LineCollection(list(edges), colors=[color], linewidths=0.6, alpha=0.7)
-            )
+        # Bands that overlap blend into one colour, so their edges say whose they are.
+        edge = (color, 0.7) if is_one_of_several and span == field.spans[0] else "none"
+        fill = (color, _opacity(field, span))
+        ax.fill_between(places, low, high, facecolor=fill, edgecolor=edge, linewidth=0.6)
     known = np.pad(np.isfinite(values), 1)
     # A point between two gaps has no line to show it.
     dots = known[1:-1] & ((len(places) <= _FEW_POINTS) | ~(known[:-2] | known[2:]))

@@ -2,12 +2,14 @@
 
 A first run finds its range. A second notes each time that it rises through a level in that range,
 and the area under its square since the last time. The period is the shortest lag at which those
-intervals and areas repeat, however many maxima lie within it.
+intervals and areas repeat, however many maxima lie within it. Where there is none, the run must
+show why: x fades, or it keeps oscillating with no trend. Otherwise it is too short to tell.
 """
 
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -57,6 +59,12 @@ _AS_GOOD = 30
 _LONGEST_PAUSE = 1.1
 # In a burst, the spikes follow each other within this share of the pause between bursts.
 _WITHIN_BURST = 0.5
+# x fades if its range shrinks at one rate, to within this factor. On the way to a cycle that slows.
+_SAME_RATE = 1.5
+# With fewer intervals than this, a long cycle could pass for irregular motion.
+_FEWEST_IRREGULAR = 16
+# A trend is seen in at least this many successive periods.
+_TREND = 4
 _LOW, _RANGE, _LEAST_PAUSE = "#low of cycle", "#range of cycle", "#least pause"
 
 
@@ -66,18 +74,20 @@ class _Period:
     def __init__(self, problem: Problem, nodes: Sequence[Expr]) -> None:
         [(x, since)] = (part.args for part in nodes)
         assert problem.times is not None
-        solver, self._end = problem.solver, problem.times.end
+        solver, self._start, self._end = problem.solver, problem.times.start, problem.times.end
         self._rtol = rtol = min(solver.rtol, _RTOL)
         atol = solver.atol and solver.atol * rtol / solver.rtol
         finer = {"rtol": rtol, "atol": atol, "max_steps": _MORE_STEPS * solver.max_steps}
         problem = replace(problem, solver=solver.model_copy(update=finer))
-        half = (0.5 * (since + self._end), number(self._end))
+        marks = [since + share * (self._end - since) for share in (0.25, 0.5, 0.75)]
+        quarters = list(pairwise([*marks, number(self._end)]))
+        extremes = [extreme(x, *quarter) for extreme in (TROUGH, PEAK) for quarter in quarters]
         slopes = jacobian([x], states_in(x))[0] if is_differentiable([x]) else [ONE]
         gain = FINAL(total(call("abs", slope) for slope in slopes))
         # The largest size of x, and that below which its tolerance is absolute.
         sizes = ROUGH_MAXIMUM(call("abs", x)), gain * (FLOOR(ONE) + (atol or 0) / rtol)
-        self._survey = Evaluator(problem, [since, TROUGH(x, *half), PEAK(x, *half), *sizes])
-        self._crossings = Evaluator(*_with_crossings(problem, x, half[0]))
+        self._survey = Evaluator(problem, [since, *sizes, *extremes])
+        self._crossings = Evaluator(*_with_crossings(problem, x, marks[1]))
 
     def compile(self) -> None:
         self._survey.compile()
@@ -86,7 +96,9 @@ class _Period:
     @np.errstate(all="ignore")
     def __call__(self, columns: Columns, count: int, stop: Bytes) -> Results:
         results = self._survey(columns, count, stop)
-        since, low, high, largest, floor = results.values
+        since, largest, floor, *extremes = results.values
+        lows, highs = np.split(np.array(extremes), 2)
+        low, high = lows[1:].min(axis=0), highs[1:].max(axis=0)
         floor = np.nan_to_num(floor, posinf=0)
         error = self._rtol * (np.maximum(-low, high) + floor) / (high - low)
         is_lost = (results.status == OK) & (high > low) & (largest < floor)
@@ -94,6 +106,9 @@ class _Period:
         given = {**columns, _LOW: low, _RANGE: high - low, _LEAST_PAUSE: np.zeros(count)}
         periods = np.full(count, np.nan)
         points = np.flatnonzero(_AT_REST * np.abs(error) < 1)
+        is_unclear = np.zeros(count, bool)
+        # A time before the start has a status of its own.
+        is_unclear[points] = since[points] >= self._start
         # A burst may have more spikes than are kept, so a second try notes only the first of each.
         for _ in range(2):
             if not len(points):
@@ -105,10 +120,13 @@ class _Period:
             pause = np.maximum(pause, self._end - times[0])
             window, noise = (since[points], self._end), _NOISE * error[points]
             periods[points] = _repeating_lag(times, areas, pause, window, noise)
+            is_unclear[points] &= ~_is_irregular(times, areas, window)
             given[_LEAST_PAUSE][points] = _WITHIN_BURST * pause
             is_full = times[_KEPT] >= since[points]
             has_bursts = (-np.diff(times, axis=0)).min(axis=0) < _WITHIN_BURST * pause
             points = points[np.isnan(periods[points]) & is_full & has_bursts & (found.status == OK)]
+        is_unclear &= np.isnan(periods) & ~_fades(highs - lows, _AT_REST * error * (high - low))
+        results.status[is_unclear & (results.status == OK)] = Status.NOT_CONVERGED
         return Results([periods], results.status, results.method, results.steps)
 
 
@@ -146,6 +164,34 @@ def _with_crossings(problem: Problem, x: Expr, middle: Expr) -> tuple[Problem, l
     return larger, [*map(FINAL, (pause, *times, *areas))]
 
 
+def _fades(ranges: Array, at_rest: Array) -> np.ndarray:
+    """Whether x is bound for rest, by its ranges in three successive spans of one length."""
+    earlier, later = np.log(ranges[:-1] / ranges[1:])
+    is_geometric = (earlier < _SAME_RATE * later) & (later < _SAME_RATE * earlier)
+    return np.asarray(is_geometric | (ranges[-1] <= at_rest))
+
+
+def _placed(times: Array, window: tuple[Array, float]) -> tuple[np.ndarray, np.ndarray]:
+    """Which intervals lie in the window, and which of those reach its second half."""
+    is_inside = times[1:] >= window[0]
+    return is_inside, is_inside & (times[:-1] >= 0.5 * (window[0] + window[1]))
+
+
+def _is_irregular(times: Array, areas: Array, window: tuple[Array, float]) -> np.ndarray:
+    """Whether there are many turns, which do not change in one direction at any lag.
+
+    On the way to a cycle, each turn differs from that of a period before as it did the last time.
+    """
+    is_inside, is_late = _placed(times, window)
+    result, places = is_inside[_FEWEST_IRREGULAR - 1].copy(), np.arange(_KEPT)[:, np.newaxis]
+    for lag in range(1, _KEPT // _TREND + 1):
+        signs = np.sign(areas[:-lag] - areas[lag:])
+        is_compared = (is_late | (places < _TREND * lag))[2 * lag :]
+        has_turned = ((signs[:-lag] != signs[lag:]) & is_compared).any(axis=0)
+        result &= has_turned | ~is_inside[_TREND * lag - 1]
+    return np.asarray(result)
+
+
 def _repeating_lag(
     times: Array, areas: Array, pause: Array, window: tuple[Array, float], noise: Array
 ) -> Array:
@@ -153,8 +199,7 @@ def _repeating_lag(
 
     The last period is compared with all of the window's second half, and with at least one more.
     """
-    intervals, is_inside = -np.diff(times, axis=0), times[1:] >= window[0]
-    is_late = is_inside & (times[:-1] >= 0.5 * (window[0] + window[1]))
+    intervals, (is_inside, is_late) = -np.diff(times, axis=0), _placed(times, window)
     lags, places = np.arange(1, _KEPT // 2 + 1), np.arange(_KEPT)
     mismatches = np.full((len(lags), len(pause)), np.inf)
     for lag in lags[is_inside[2 * lags - 1].any(axis=1)]:

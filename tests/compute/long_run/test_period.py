@@ -68,7 +68,10 @@ def test_a_burst_of_many_spikes_is_one_cycle():
 
 
 def test_a_cycle_that_has_stopped_is_none():
-    assert np.isnan(value({"x": "-x"}, 100, "period(sin(t) * (t < 85), 0)"))
+    cube = solve({"x": "-x"}, 100, "period(sin(t) * (t < stop), 0)", grid={"stop": [70, 85]})
+    assert np.isnan(cube.x).all()
+    # A short silence may be the pause between two bursts.
+    assert statuses(cube) == ["ok", "not_converged"]
 
 
 def test_a_time_outside_the_run():
@@ -78,3 +81,14 @@ def test_a_time_outside_the_run():
         solve({"x": "-x"}, 10, "period(x, 10)")
     with pytest.raises(sweep.StudyError, match=r"no \[time\] for period"):
         sweep.Study("sir", outputs={"x": "period(I, 0)"})
+
+
+def test_a_run_that_is_too_short_does_not_pass_for_one_with_no_cycle():
+    # Growing or shrinking to a cycle, on one, and on one that is too long to be seen twice.
+    grid = {"mu": [0.01, 1, 60, 100], "a": [0.1, 4]}
+    cube = solve(VAN_DER_POL, 300, "period(x, 150)", grid=grid, initial={"x": "a"})
+    assert statuses(cube) == ["not_converged"] * 2 + ["ok"] * 2 + ["not_converged"] * 4
+
+
+def test_a_slow_approach_to_rest_is_no_cycle():
+    assert np.isnan(value({"x": "k * (1 - x)"}, 10, "period(x, 5)", grid={"k": [0.01, 1, 9]})).all()

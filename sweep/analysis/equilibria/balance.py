@@ -4,8 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from sweep.compute.equilibria.conservation import Laws, conservation_laws, reduced, with_laws
+from sweep.compute.equilibria.conservation import AnyLaws, reduced, with_laws
 from sweep.compute.equilibria.structure import Structure
+from sweep.compute.equilibria.varying_weights import varying_laws
 from sweep.compute.long_run.core import core_of
 from sweep.compute.problem import Problem
 from sweep.expr.graph import Expr, state
@@ -25,7 +26,7 @@ class Balance:
 
     problem: Problem
     rates: Mapping[Expr, Expr]
-    laws: Laws
+    laws: AnyLaws
     initial: Mapping[Expr, Expr]
     unsigned: Sequence[Expr]
     hosts: Sequence[Expr] = ()
@@ -59,6 +60,4 @@ def balance_of(problem: Problem) -> Balance:
     rates = {state(x): every[x] for x in core_of(replace(system, rates=every, events=()))}
     moved = {name for flow in system.flows for name in flow.changes}
     unsigned = [x for x in rates if x.value in {*system.nonnegative, *moved}]
-    return Balance(
-        problem, rates, conservation_laws(structure, rates, ()), structure.initial, unsigned
-    )
+    return Balance(problem, rates, varying_laws(structure, rates), structure.initial, unsigned)

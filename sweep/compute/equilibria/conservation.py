@@ -1,18 +1,21 @@
 """The totals that a set of equations keeps constant."""
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 from sweep.compute.equilibria.structure import Structure
 from sweep.expr.elimination import Key
 from sweep.expr.graph import ZERO, Expr, total, walk
 from sweep.expr.matrices import Matrix
-from sweep.expr.terms import Monomial, Polynomial, added
+from sweep.expr.terms import Factors, Monomial, Polynomial, added
 
 # What is left of a difference is round-off below this share of its parts.
-_CANCELLED = 1e-12
+CANCELLED = 1e-12
 # Each law by the state whose equation it replaces, which is in no other law and has weight 1.
 Laws = dict[Expr, dict[Expr, float]]
+# The same, where a weight may also be an expression of parameters.
+AnyLaws = Mapping[Expr, Mapping[Expr, float | Expr]]
+_Flow = tuple[Factors, Monomial]
 
 
 def conservation_laws(
@@ -22,12 +25,12 @@ def conservation_laws(
 
     A law takes the place of one state's equation, by preference that of one in `first`.
     """
-    basis: list[tuple[Hashable, dict[Hashable, float], dict[Expr, float]]] = []
+    basis: list[tuple[_Flow, dict[_Flow, float], dict[Expr, float]]] = []
     laws: Laws = {}
     for x in sorted(
         rates, key=lambda x: first.index(x) if x in first else len(first), reverse=True
     ):
-        flows, weights = _flows(structure, rates[x]), {x: 1.0}
+        flows, weights = flows_of(structure, rates[x]), {x: 1.0}
         for key, known, combination in basis:
             if key in flows:
                 factor = flows[key] / known[key]
@@ -39,12 +42,12 @@ def conservation_laws(
     return laws
 
 
-def weighted(weights: Mapping[Expr, float], values: Mapping[Expr, Expr]) -> Expr:
+def weighted(weights: Mapping[Expr, float | Expr], values: Mapping[Expr, Expr]) -> Expr:
     return total(weight * values[x] for x, weight in weights.items())
 
 
 def with_laws(
-    rates: Mapping[Expr, Expr], laws: Laws, start: Mapping[Expr, Expr]
+    rates: Mapping[Expr, Expr], laws: AnyLaws, start: Mapping[Expr, Expr]
 ) -> dict[Expr, Expr]:
     """Equations with isolated roots: each law keeps its total as in `start`."""
     own = {x: x for x in rates}
@@ -54,7 +57,7 @@ def with_laws(
     }
 
 
-def reduced(jacobian: Matrix, laws: Laws) -> Matrix:
+def reduced(jacobian: Matrix, laws: AnyLaws) -> Matrix:
     """The Jacobian within the conserved totals, which has no zero eigenvalue for them."""
     kept = {x: dict(row) for x, row in jacobian.items() if x not in laws}
     for row in kept.values():
@@ -66,9 +69,9 @@ def reduced(jacobian: Matrix, laws: Laws) -> Matrix:
     return kept
 
 
-def _flows(structure: Structure, rate: Expr) -> dict[Hashable, float]:
+def flows_of(structure: Structure, rate: Expr) -> dict[_Flow, float]:
     """The rate's terms, with fixed parameters as numbers: births may equal deaths by value."""
-    parts: dict[Hashable, list[Polynomial]] = {}
+    parts: dict[Factors, list[Polynomial]] = {}
     for term in structure.expansion.terms(rate):
         for monomial, weight in structure.expansion.monomials(term).items():
             free, scale = _evaluated(structure, monomial)
@@ -92,6 +95,6 @@ def _less(a: Mapping[Key, float], factor: float, b: Mapping[Key, float]) -> dict
     result = dict(a)
     for key, value in b.items():
         left = result.pop(key, 0.0) - factor * value
-        if abs(left) > _CANCELLED * abs(factor * value):
+        if abs(left) > CANCELLED * abs(factor * value):
             result[key] = left
     return result

@@ -64,9 +64,9 @@ class Changes:
         self._core = with_states(self._problem, ())
         self._held = dict(zip(moved.value.held, self._problem.system.held, strict=True))
         self._plain = with_states(unpacked(problem, *substitute([moved], {_NUDGE: ZERO})), ())
-        # Events, or a total whose weights change, make the end depend on the way there.
+        # Events, or a total that the change breaks, make the end depend on the way there.
         self._has_formula = not self._core.system.events and (
-            laws_of(self._core) == laws_of(self._plain)
+            laws_of(self._core).keys() == laws_of(self._plain).keys()
         )
 
     def compile(self) -> None:

@@ -3,8 +3,8 @@
 from collections.abc import Collection
 from dataclasses import replace
 
-from sweep.compute.equilibria.conservation import Laws, conservation_laws
 from sweep.compute.equilibria.structure import Structure
+from sweep.compute.equilibria.varying_weights import VaryingLaws, varying_laws
 from sweep.compute.problem import Problem
 from sweep.expr.graph import Expr, names, state
 from sweep.expr.reachability import reachable
@@ -45,7 +45,7 @@ def with_states(problem: Problem, kept: Collection[str]) -> Problem:
     return replace(problem, system=system)
 
 
-def laws_of(problem: Problem) -> Laws:
+def laws_of(problem: Problem) -> VaryingLaws:
     """The totals that the rates conserve. Events may change them."""
     structure = Structure.of(problem)
-    return conservation_laws(structure, structure.rates, ())
+    return varying_laws(structure, structure.rates)

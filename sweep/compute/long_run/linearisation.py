@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sweep.compute.equilibria.conservation import Laws, reduced, with_laws
+from sweep.compute.equilibria.conservation import AnyLaws, reduced, with_laws
 from sweep.compute.evaluator import Evaluator
 from sweep.compute.linear_algebra import leading_eigenvalue_by_blocks
 from sweep.compute.long_run.clock import in_the_end
@@ -41,7 +41,7 @@ _ENTRIES = 1_000_000
 _NEVER_STOPPED = np.zeros(1, np.uint8)
 
 
-def leading_within(jacobian: Matrix, laws: Laws) -> Expr:
+def leading_within(jacobian: Matrix, laws: AnyLaws) -> Expr:
     """The largest real part of an eigenvalue, less the zeros that conserved totals bring."""
     matrix, values = reduced(jacobian, laws), []
     for states in components(matrix):

@@ -218,3 +218,22 @@ def test_groups_need_no_time_table():
 def test_what_is_refused(output, message):
     with pytest.raises(sweep.StudyError, match=message):
         solve({"x": "k * cos(t) - x"}, 1, output, parameters={"k": 1})
+
+
+def test_a_total_with_a_swept_weight_is_left_out_of_the_eigenvalue():
+    outputs = {"x": "steady(c)", "leading": "steady_eigenvalue()", "exponent": "lyapunov(20)"}
+    outputs["slope"] = "derivative(steady_eigenvalue(), V)"
+    model = {"c": "k * (d - c) / V", "d": "k * (c - d) / (1 + W)"}
+    grid = {"V": [0.5, 3], "W": [1], "k": [2]}
+    cube = solve(model, 30, outputs, grid=grid, initial={"c": 1}).squeeze()
+    volume = np.array(grid["V"])
+    assert statuses(cube) == ["ok"] * 2
+    assert cube.x.values == approx(volume / (volume + 2), rel=1e-12)
+    assert cube.leading.values == approx(-2 / volume - 1, rel=1e-12)
+    assert cube.exponent.values == approx(-2 / volume - 1, rel=1e-5)
+    assert cube.slope.values == approx(2 / volume**2, rel=1e-9)
+
+
+def test_a_weight_that_changes_with_time_makes_no_total():
+    model = {"c": "d - c", "d": "V * (c - d) * (1 + (t < 100))"}
+    assert value(model, 1, "steady(d)", grid={"V": [2]}, initial={"c": 1}) == approx(0.8, rel=1e-5)

@@ -15,7 +15,13 @@ from sweep.study.sampling.correlation import build_copula
 from sweep.study.sampling.design import Sample
 from sweep.study.sampling.distributions import Distribution
 from sweep.study.sampling.notation import read_distribution
-from sweep.study.sampling.posterior import CHOOSE_COLUMNS, read_draws
+from sweep.study.sampling.posterior import (
+    CHOOSE_COLUMNS,
+    is_store,
+    open_draws,
+    read_draws,
+    recorded_names,
+)
 from sweep.study.sampling.sequence import MAX_DIMENSIONS
 from sweep.study.sampling.streams import Stream
 from sweep.study.space import ColumnTable
@@ -66,10 +72,12 @@ def build_design(
     """The design for these keys. A file's headings are matched to the parameter names `known`."""
     section = validate(SampleSection, keys, where)
     _check_keys(section, where, is_stochastic)
-    table = _table(section, known, where)
+    source = _source(section, where)
+    table = {} if source is None else _table(source, section, known, where)
+    optional = () if section.columns else tuple(recorded_names(source, "fitted_for_data"))
     noise = Stream(section.seed) / STREAM if is_stochastic else None
     if table and not section.parameters:
-        return Sample(table, None, {"seed": section.seed} if noise else {}, noise)
+        return Sample(table, None, {"seed": section.seed} if noise else {}, noise, optional)
     n = len(next(iter(table.values()))) if table else section.n
     if n is None:
         raise where.error("the key 'n' is missing", "Add the number of draws, such as: n = 1024")
@@ -86,7 +94,7 @@ def build_design(
     options = {"correlations", "second_order", "levels"}
     settings = {"method": section.method, "n": n, "seed": section.seed, "parameters": written}
     settings |= section.model_dump(include=options, exclude_defaults=True)
-    return Sample(table, method, settings, noise)
+    return Sample(table, method, settings, noise, optional)
 
 
 def _check_keys(section: SampleSection, where: Where, is_stochastic: bool) -> None:
@@ -113,14 +121,22 @@ def _check_keys(section: SampleSection, where: Where, is_stochastic: bool) -> No
         raise (where / "correlations").error("a table's draws keep their own correlations")
 
 
-def _table(section: SampleSection, known: Collection[str], where: Where) -> ColumnTable:
-    """The draws of `file` or `table`; a random `n` of them, if `n` is given."""
+def _source(section: SampleSection, where: Where) -> Any:
+    """What `file` or `table` gives to read the draws from; None if there is neither."""
+    source = section.table if section.file is None else section.file
+    if not isinstance(source, str):
+        return source
+    if is_store(source, where):
+        return open_draws(source, where / "file")
+    options = section.model_dump(include=set(TableFile.model_fields) - {"file"})
+    return TableFile(file=source, **options)
+
+
+def _table(
+    source: Any, section: SampleSection, known: Collection[str], where: Where
+) -> ColumnTable:
+    """The source's draws; a random `n` of them, if `n` is given."""
     key = "table" if section.file is None else "file"
-    if (source := getattr(section, key)) is None:
-        return {}
-    if isinstance(source, str):
-        options = section.model_dump(include=set(TableFile.model_fields) - {"file"})
-        source = TableFile(file=source, **options)
     try:
         table = read_draws(source, section.columns, known, where / key)
     except StudyError as error:

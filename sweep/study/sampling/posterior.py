@@ -1,8 +1,12 @@
-"""Draws made elsewhere: a file, a DataFrame, a Dataset or a table of lists."""
+"""Draws made before: a store, a file, a DataFrame, a Dataset or a table of lists."""
 
+import json
+import os
 import re
+import shlex
 from collections.abc import Collection, Mapping
 from typing import Any
+from urllib.parse import unquote
 
 import numpy as np
 
@@ -25,14 +29,55 @@ _ARVIZ_HEADING = re.compile(r"\('(?P<group>\w+)', '(?P<variable>[^']+)'.*\)")
 CHOOSE_COLUMNS = 'To take only some columns, list them in [sample]: columns = ["beta", "gamma"].'
 
 
+def is_store(name: str, where: Where) -> bool:
+    return name.startswith("s3://") or name.endswith(".zarr") or os.path.isdir(where.path(name))  # noqa: PTH112
+
+
+def open_draws(name: str, where: Where) -> Any:
+    """The Dataset in a Zarr store, or in its group `posterior`, where ArviZ keeps the draws."""
+    import xarray as xr
+
+    place = name if name.startswith("s3://") else where.path(name)
+    try:
+        draws = xr.open_zarr(place, chunks=None, decode_times=False)
+        if not draws.data_vars and "result" not in draws.attrs:
+            draws = xr.open_zarr(place, group="posterior", chunks=None, decode_times=False)
+    except (OSError, ValueError, KeyError, ImportError) as error:
+        raise where.error(
+            f"cannot read draws from {name}: {error}",
+            f"Make them with: sweep posterior STUDY -o {shlex.quote(name)}",
+        ) from None
+    if str(draws.attrs.get("odesweep_format")).endswith("escaped"):
+        return draws.rename({x: unquote(str(x)) for x in draws.variables if "%" in str(x)})
+    return draws
+
+
+def recorded_names(source: Any, key: str) -> list[str]:
+    """A list of parameters in the attributes of what `sweep.posterior` returned; else none."""
+    attrs = getattr(source, "attrs", {})
+    return json.loads(attrs.get(key, "[]")) if attrs.get("result") == "posterior" else []
+
+
+def _own_columns(source: Any, where: Where) -> list[str]:
+    """Of a posterior, the parameters without the outputs."""
+    kind = getattr(source, "attrs", {}).get("result")
+    if kind == "fit":
+        raise where.error("this is a best fit, which has no draws", "Use `sweep posterior`.")
+    if kind == "posterior" and not recorded_names(source, "fitted"):
+        raise where.error("this posterior is not finished", "Run `sweep posterior` again.")
+    return [name for name in recorded_names(source, "fitted") if name in source]
+
+
 def read_draws(
     source: Any, headings: Mapping[str, str], known: Collection[str], where: Where
 ) -> ColumnTable:
     """The draws by parameter.
 
-    `headings` gives each parameter's column. Without it every column is taken but a sampler's
-    own, and `known`, the parameters' names, sets their spelling.
+    `headings` gives each parameter's column. Without it a posterior gives its fitted parameters.
+    Any other table gives every column but a sampler's own, spelt as in `known`, the parameters.
     """
+    own = _own_columns(source, where)
+    headings = headings or {name: name for name in own}
     wanted = list(dict.fromkeys(headings.values()))
     found: Mapping[str, Any]
     if isinstance(source, TableFile):

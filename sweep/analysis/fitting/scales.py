@@ -1,0 +1,104 @@
+"""The coordinates in which the optimiser and the sampler move. Rows are points."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import expit
+
+from sweep.arrays import Floats
+from sweep.study.priors import FittedParameter
+
+_DECILES = np.array([0.1, 0.5, 0.9])
+# A parameter of one sign is searched on its logarithm down to this share of a small start, and
+# linearly below that, so that it can reach 0.
+_LINEAR_BELOW = 1e-4
+# A parameter with no bound counts as infinite at this multiple of a large start.
+_AS_GOOD_AS_INFINITE = 1e12
+
+
+class SearchScale:
+    """z = asinh(x / unit) / width: linear near 0, and logarithmic far from it.
+
+    A step of 1 changes a parameter by a factor of e, or less if its starts lie closer together.
+
+    Attributes:
+        low, high: The bounds of z, which are finite.
+    """
+
+    def __init__(self, parameters: Sequence[FittedParameter]) -> None:
+        self._bounds = low, high = np.array([(p.low, p.high) for p in parameters]).T
+        starts = np.array([p.starts.quantile(_DECILES) for p in parameters]).T
+        small, large = np.where(starts, abs(starts), np.inf).min(axis=0), abs(starts).max(axis=0)
+        self._unit = np.where((low < 0) & (high > 0), large, _LINEAR_BELOW * small)
+        self._width = np.minimum(np.ptp(np.arcsinh(starts / self._unit), axis=0), 1)
+        far = _AS_GOOD_AS_INFINITE * large
+        self.low = self.coordinates(np.where(np.isinf(low), -far, low))
+        self.high = self.coordinates(np.where(np.isinf(high), far, high))
+
+    def coordinates(self, values: Floats) -> Floats:
+        coordinates: Floats = np.arcsinh(values / self._unit) / self._width
+        return coordinates
+
+    def values(self, coordinates: Floats) -> Floats:
+        """On a finite bound, exactly that bound."""
+        values = np.sinh(coordinates * self._width) * self._unit
+        for bound, is_on in zip(
+            self._bounds, (coordinates <= self.low, coordinates >= self.high), strict=True
+        ):
+            values = np.where(is_on & np.isfinite(bound), bound, values)
+        within: Floats = np.clip(values, self._bounds[0], self._bounds[1])
+        return within
+
+
+class FreeScale:
+    """Coordinates with no bounds, in which even a Cauchy prior has exponential tails.
+
+    They are the logit between two bounds, the logarithm of the distance from one, and otherwise
+    asinh of the distance from the prior's median.
+    """
+
+    def __init__(self, parameters: Sequence[FittedParameter]) -> None:
+        self._parameters = parameters
+        self._deciles = [p.prior.quantile(_DECILES) for p in parameters]
+
+    def coordinates(self, values: Floats) -> Floats:
+        found = np.empty_like(values)
+        for p, deciles, x, z in zip(
+            self._parameters, self._deciles, values.T, found.T, strict=True
+        ):
+            if np.isinf([p.low, p.high]).all():
+                z[:] = np.arcsinh((x - deciles[1]) / np.ptp(deciles))
+                continue
+            # A draw may be rounded onto a bound.
+            above, below = (
+                np.log(np.maximum(room, np.spacing(abs(x)))) if np.isfinite(bound) else 0
+                for bound, room in ((p.low, x - p.low), (p.high, p.high - x))
+            )
+            z[:] = above - below
+        return found
+
+    def values_and_log_prior(self, coordinates: Floats) -> tuple[Floats, Floats]:
+        """The prior's density is that of the coordinates, up to a constant."""
+        values, total = np.empty(coordinates.shape[::-1]), np.zeros(len(coordinates))
+        with np.errstate(all="ignore"):
+            for p, deciles, x, z in zip(
+                self._parameters, self._deciles, values, coordinates.T, strict=True
+            ):
+                x[:], log_slope = _from_free(z, p.low, p.high, deciles)
+                total += log_slope + p.prior.log_density(x)
+        # A point that overflows, or is rounded onto a pole of the density, is never accepted.
+        return values.T, np.where(np.isfinite(total), total, -np.inf)
+
+
+def _from_free(z: Floats, low: float, high: float, deciles: Floats) -> tuple[Floats, Floats]:
+    """The values, and log dx/dz up to a constant."""
+    if np.isfinite(low) and np.isfinite(high):
+        # Measured from the nearer bound, to keep the digits there.
+        near = expit(-abs(z))
+        values = np.where(z < 0, low + (high - low) * near, high - (high - low) * near)
+        return values, np.log(near * (1 - near))
+    if np.isfinite(low):
+        return low + np.exp(z), z
+    if np.isfinite(high):
+        return high - np.exp(-z), -z
+    return deciles[1] + np.ptp(deciles) * np.sinh(z), np.log(np.cosh(z))

@@ -1,0 +1,176 @@
+"""What `fit` and `posterior` share: their checks, store, workers and progress, and the outputs."""
+
+from __future__ import annotations
+
+import json
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from sweep.analysis.fitting.archive import Archive
+from sweep.analysis.fitting.jobs import Jobs, jobs_of
+from sweep.analysis.fitting.progress import announcing
+from sweep.analysis.fitting.results import LOG_LIKELIHOOD, concerns_of
+from sweep.analysis.fitting.workers import Workers, workers_for
+from sweep.arrays import Floats
+from sweep.compute.stage import Bytes
+from sweep.engine.failures import Tally, tally
+from sweep.engine.results.contents import FORMAT, versions
+from sweep.engine.run import check_store_name
+from sweep.engine.runner import check_workers
+from sweep.errors import StudyError
+from sweep.study.loading import CheckedStudy
+from sweep.study.outputs import Output
+
+if TYPE_CHECKING:
+    from _typeshed import DataclassInstance
+    from distributed import Client
+
+
+@dataclass(frozen=True)
+class Execution:
+    """The arguments that change no result."""
+
+    store: Any
+    workers: int | None
+    client: Client | None
+    progress: bool | None
+    overwrite: bool
+
+
+@dataclass(frozen=True)
+class FittingTask:
+    """A fit or a posterior under way. `concerns` become its warnings."""
+
+    study: CheckedStudy
+    jobs: Jobs
+    workers: Workers
+    archive: Archive
+    announce: Callable[[str], None]
+    concerns: list[str]
+
+    def follow(self, state: DataclassInstance, steps: Iterable[str]) -> None:
+        """Take the steps, which change the state; save it and show the news between them."""
+        for news in steps:
+            self.archive.save(state)
+            self.announce(news)
+        self.archive.save(state, now=True)
+
+    def log_likelihood(self, values: Floats) -> tuple[Floats, Bytes]:
+        found, status = self.workers("log_likelihood", values)
+        return found, status
+
+    def failures(self, values: Floats, status: Bytes) -> Tally:
+        return tally(status, lambda: dict(zip(self.jobs.names, values.T, strict=True)))
+
+    def impossible(self, values: Floats, status: Bytes, what: str) -> StudyError:
+        """The error for when none of these points has a likelihood."""
+        failures = self.failures(values, status)
+        causes = [failures.describe()] * bool(failures.failed)
+        if failures.ok:
+            causes.append(
+                "Where the model is solved, it cannot give the data: a count above 0 may have a "
+                "prediction of 0, say. Check the initial values, `predicted` and the priors."
+            )
+        return StudyError("\n".join([f"the data have no likelihood at any of the {what}", *causes]))
+
+    def outputs(self, values: Floats, sizes: Mapping[str, int]) -> xr.Dataset:
+        """The study's outputs at these rows, which lie on `sizes`. A band becomes its series."""
+        if all(map(_is_likelihood, self.study.outputs)) and not sizes:
+            return xr.Dataset()
+        self.announce("outputs")
+        study, (status, *columns) = self.jobs.with_outputs, self.workers("outputs", values)
+        if (failures := self.failures(values, status[:, :, 0].T)).failed:
+            self.concerns.append(f"Some outputs are NaN, since {failures.describe()}")
+        times, scenarios = study.problem.times, study.space.scenarios
+        labels: dict[str, Any] = {"scenario": scenarios, **study.problem.system.groups}
+        labels = {dim: np.array(words, object) for dim, words in labels.items()}
+        labels["time"] = np.array(times.saved if times else (), float)
+        members, found = iter(columns), xr.Dataset()
+        for output in study.outputs:
+            dims = ["scenario"] * bool(scenarios) + ["time"] * (output.kind != "scalar")
+            coords = {dim: labels[dim] for dim in (*dims, *output.groups)}
+            joined = np.stack([next(members) for _ in output.expressions], axis=-1)
+            shape = (*sizes.values(), *map(len, coords.values()))
+            attrs = {"expression": output.text, **output.meaning.attrs()}
+            found[output.name] = xr.DataArray(
+                joined.reshape(shape), coords, (*sizes, *coords), attrs=attrs
+            )
+        return found
+
+
+def carry_out(
+    study: CheckedStudy,
+    kind: str,
+    settings: Mapping[str, Any],
+    how: Execution,
+    compute: Callable[[FittingTask], xr.Dataset],
+) -> xr.Dataset:
+    """Compute the result, or take it from a store that has it, and give its warnings."""
+    check_workers(how.workers, on_cluster=how.client is not None)
+    check_store_name(how.store)
+    text = json.dumps(study.keys())
+    jobs = jobs_of(text)
+    _ = jobs.with_outputs  # A fault in the outputs should show before the work.
+    attrs = {"odesweep_format": FORMAT, "result": kind, "study": text}
+    attrs |= {"settings": json.dumps(settings), "versions": json.dumps(versions())}
+    archive = Archive(how.store, attrs, how.overwrite)
+    if archive.is_finished:
+        result = archive.result()
+    else:
+        concerns = _unused_dimensions(study)
+        with workers_for(text, how.workers, how.client) as workers, announcing(how.progress) as say:
+            result = compute(FittingTask(study, jobs, workers, archive, say, concerns))
+        result.attrs = attrs | result.attrs | {"warnings": json.dumps(concerns)}
+        archive.finish(result)
+    for concern in concerns_of(result):
+        warnings.warn(concern, RuntimeWarning, stacklevel=3)
+    return result
+
+
+def _unused_dimensions(study: CheckedStudy) -> list[str]:
+    fitted, space = {p.name for p in study.fitted}, study.space
+    swept = [*space.axes, *(space.design.names if space.design else ())]
+    return [
+        f"The study sweeps {name} and does not fit it, so it has its default value here."
+        for name in swept
+        if name not in fitted
+    ]
+
+
+def check_fittable(study: CheckedStudy, taken: Sequence[str]) -> None:
+    """`taken` are the names that the result has besides the outputs and their dimensions."""
+    if not study.observations:
+        raise study.where.error(
+            "the study has no data to fit",
+            "Add [data.NAME], with a file or the lists time and value, `predicted` and `noise`.",
+        )
+    if not study.fitted:
+        raise study.where.error(
+            "the study has no parameters to fit",
+            'Add [fit.parameters], with a prior for each, such as beta = "uniform(0.1, 2)".',
+        )
+    own = [output.name for output in study.outputs if not _is_likelihood(output)]
+    own += dict.fromkeys(group for output in study.outputs for group in output.groups)
+    names = [*taken, *own]
+    for name in names:
+        if names.count(name) > 1:
+            raise study.where.error(
+                f"the result needs the name '{name}' for something else",
+                "Rename what is called so.",
+            )
+
+
+def _is_likelihood(output: Output) -> bool:
+    """A fit has this one in any case."""
+    return (output.name, output.text) == (LOG_LIKELIHOOD, "log_likelihood()")
+
+
+def checked_seed(seed: Any) -> int:
+    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
+        raise StudyError(f"the seed should be a whole number of at least 0, not {seed!r}")
+    return int(seed)

@@ -1,0 +1,169 @@
+import warnings
+
+import numpy as np
+import pytest
+from scipy import optimize, stats
+from scipy.integrate import odeint
+
+import sweep
+from tests.fitted import SCHOOL, TIMES, WIDE, blowing_up, line, noisy_line
+
+pytestmark = pytest.mark.filterwarnings("error")
+DESIGN = np.column_stack([np.ones(len(TIMES)), TIMES])
+Z = stats.norm.ppf(0.975)
+
+
+def test_a_line_gets_the_estimates_and_intervals_of_least_squares():
+    values = noisy_line()
+    found = sweep.fit(line(values, WIDE, outputs={"end": "final(y)"}), starts=10)
+    exact = np.linalg.lstsq(DESIGN, values)[0]
+    errors = 0.5 * np.sqrt(np.linalg.inv(DESIGN.T @ DESIGN).diagonal())
+    for name, shift in (("estimate", 0), ("estimate_low", -Z), ("estimate_high", Z)):
+        np.testing.assert_allclose((found[name] - exact) / errors, shift, atol=3e-3)
+    assert found.log_likelihood == pytest.approx(
+        stats.norm.logpdf(values, DESIGN @ exact, 0.5).sum()
+    )
+    assert found.end == pytest.approx(5 * exact[1], rel=1e-4)
+    assert (found.starts_at_best, found.determined.all(), found.on_bound.any()) == (10, True, False)
+    parabola = found.log_likelihood - ((found.profile_value.T - exact) / errors) ** 2 / 2
+    np.testing.assert_allclose(found.profile_log_likelihood.T, parabola, atol=1e-3)
+
+
+def test_priors_give_the_posteriors_mode():
+    values = noisy_line()
+    found = sweep.fit(line(values, dict.fromkeys("ab", "normal(0, 0.1)")), starts=4, priors=True)
+    exact = np.linalg.solve(DESIGN.T @ DESIGN / 0.25 + 100 * np.eye(2), DESIGN.T @ values / 0.25)
+    np.testing.assert_allclose(found.estimate, exact, atol=1e-4)
+    prior = stats.norm.logpdf(found.estimate, 0, 0.1).sum()
+    assert found.log_posterior - found.log_likelihood == pytest.approx(prior)
+
+
+def test_the_school_matches_scipy_at_the_estimate_and_at_each_intervals_end():
+    counts = np.loadtxt(SCHOOL / "school.csv", delimiter=",", skiprows=1)[:, 1]
+
+    def fall(x):
+        def rate(y, _):
+            return [-x[0] * y[0] * y[1] / 763, x[0] * y[0] * y[1] / 763 - x[1] * y[1]]
+
+        mean = odeint(rate, [762, 1], range(15), rtol=1e-10, atol=1e-10)[1:, 1]
+        return -stats.nbinom.logpmf(counts, 1 / x[2], 1 / (1 + x[2] * mean)).sum()
+
+    found = sweep.fit(SCHOOL / "study.toml")
+    best = optimize.minimize(fall, [1.7, 0.5, 0.1], method="Nelder-Mead", tol=1e-6)
+    np.testing.assert_allclose(found.estimate, best.x, rtol=2e-3)
+    for j in range(3):
+        for end in (found.estimate_low[j], found.estimate_high[j]):
+            held = optimize.minimize(
+                lambda x, j=j, end=end: fall(np.insert(np.exp(x), j, end)),
+                np.log(np.delete(best.x, j)),
+                method="Nelder-Mead",
+            )
+            assert held.fun - best.fun == pytest.approx(Z**2 / 2, abs=0.01)
+
+
+NOISES = {
+    "normal(s)": lambda m, s: stats.norm(m, s),
+    "lognormal(s)": lambda m, s: stats.lognorm(s, scale=m),
+    "laplace(s)": lambda m, s: stats.laplace(m, s),
+    "negative_binomial(size = 10 * s)": lambda m, s: stats.nbinom(10 * s, s / (s + m / 10)),
+}
+
+
+@pytest.mark.parametrize("noise", NOISES)
+def test_the_noise_is_fitted_too(noise):
+    values = NOISES[noise](20 + 9 * TIMES, 0.5).rvs(random_state=1)
+    priors = dict.fromkeys("abs", "loguniform(1e-3, 1e3)")
+    found = sweep.fit(line(values, priors, noise=noise), starts=20, profiles=False)
+
+    def fall(x):
+        scatter = NOISES[noise](x[0] + x[1] * TIMES, x[2])
+        return -(scatter.logpmf if "binomial" in noise else scatter.logpdf)(values).sum()
+
+    best = optimize.minimize(fall, [20, 9, 0.5], method="Nelder-Mead", tol=1e-7)
+    assert found.log_likelihood == pytest.approx(-best.fun, abs=1e-3)
+
+
+def test_the_intervals_cover_as_they_claim():
+    random, truth, trials = np.random.default_rng(0), np.array([4.0, 2.0]), 100
+    priors, covered = dict.fromkeys("ab", "uniform(0, 50)"), 0
+    for _ in range(trials):
+        study = line(random.poisson(DESIGN @ truth), priors, noise="poisson()")
+        with warnings.catch_warnings(action="ignore"):
+            found = sweep.fit(study, starts=2, workers=1)
+        covered += ((found.estimate_low < truth) & (truth < found.estimate_high)).values
+    low, high = stats.binom(trials, 0.95).interval(0.98)
+    assert np.all((low <= covered) & (covered <= high))
+
+
+def test_an_estimate_on_a_bound_is_named():
+    with pytest.warns(RuntimeWarning) as caught:
+        found = sweep.fit(line(noisy_line(), WIDE | {"b": "uniform(0, 1.5)"}), starts=5)
+    assert "sit on a bound: b." in str(caught[0].message)
+    assert found.on_bound.values.tolist() == [False, True]
+    assert found.estimate[1] == found.estimate_high[1] == 1.5
+    assert found.estimate[0] == pytest.approx(np.mean(noisy_line() - 1.5 * TIMES), abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "prior", ["loguniform(1e-3, 1e3)", "lognormal(meanlog=0, sdlog=1)", "uniform(0.5, 2)"]
+)
+def test_the_factors_of_a_product_are_not_determined(prior):
+    study = line(
+        noisy_line(), {"a": "normal(0, 10)", "b": "uniform(0.1, 10)", "c": prior}, "a + c * y"
+    )
+    with pytest.warns(RuntimeWarning) as caught:
+        found = sweep.fit(study, starts=5)
+    assert any("cannot determine b, c:" in str(x.message) for x in caught)
+    assert found.determined.values.tolist() == [True, False, False]
+
+
+def test_an_interval_with_no_end_is_infinite():
+    study = line(
+        noisy_line() - 1.5,
+        {"a": "lognormal(meanlog=0, sdlog=1)", "b": "normal(0, 10)"},
+        "1 / a + y",
+    )
+    with pytest.warns(RuntimeWarning):
+        found = sweep.fit(study, starts=5)
+    assert found.estimate_high[0] == np.inf
+
+
+def test_an_interval_spans_two_equal_optima():
+    with pytest.warns(RuntimeWarning, match="cannot determine a:"):
+        found = sweep.fit(line(noisy_line(), WIDE, "a^2 + y"), starts=20)
+    one_sided = sweep.fit(line(noisy_line(), WIDE), starts=2).estimate_high[0] ** 0.5
+    ends = [found.estimate_low[0], found.estimate_high[0]]
+    np.testing.assert_allclose(ends, [-one_sided, one_sided], rtol=1e-3)
+
+
+def test_a_start_that_fails_costs_that_start_only():
+    found = sweep.fit(blowing_up(20), starts=30)
+    failed = int(found.start_log_likelihood.isnull().sum())
+    assert 0 < failed == 30 - found.starts_at_best
+    assert found.estimate == pytest.approx(0.5, abs=1e-4)
+
+
+def test_if_all_starts_fail_the_cause_is_given():
+    study = sweep.Study(blowing_up(2), fit={"parameters": {"k": "uniform(2, 3)"}})
+    with pytest.raises(
+        sweep.StudyError, match=r"(?s)no likelihood at any of the starts.*where: k 2"
+    ):
+        sweep.fit(study, starts=3)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [({"starts": 0}, "number of starts"), ({"seed": -1}, "seed"), ({"priors": "no"}, "True or")],
+)
+def test_bad_options_are_refused(options, message):
+    with pytest.raises(sweep.StudyError, match=message):
+        sweep.fit(line(noisy_line(), WIDE), **options)
+
+
+def test_what_is_missing_or_misnamed_is_refused():
+    with pytest.raises(sweep.StudyError, match="no data to fit"):
+        sweep.fit(sweep.Study("sir", outputs={"R0": "R0()"}))
+    with pytest.raises(sweep.StudyError, match="no parameters to fit"):
+        sweep.fit(sweep.Study(blowing_up(2), fit={}))
+    with pytest.raises(sweep.StudyError, match="needs the name 'estimate'"):
+        sweep.fit(line(noisy_line(), WIDE, outputs={"estimate": "final(y)"}))

@@ -1,0 +1,76 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import sweep
+from tests.fitted import SCHOOL, TIMES, WIDE, blowing_up, line, noisy_line
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+
+
+def test_a_line_has_the_conjugate_posterior():
+    design, values = np.column_stack([np.ones(len(TIMES)), TIMES]), noisy_line()
+    covariance = np.linalg.inv(design.T @ design / 0.25 + np.eye(2) / 100)
+    mean, sd = covariance @ design.T @ values / 0.25, np.sqrt(covariance.diagonal())
+    draws = sweep.posterior(line(values, WIDE))
+    for j, x in enumerate([draws.a, draws.b]):
+        assert x.mean() == pytest.approx(mean[j], abs=4 * sd[j] / x.ess_bulk**0.5)
+        assert x.std() == pytest.approx(sd[j], rel=4 / x.ess_bulk**0.5)
+
+
+def test_the_intervals_cover_as_they_claim():
+    """With the truth drawn from the prior, its rank among the draws is uniform."""
+    random, trials, ranks = np.random.default_rng(0), 100, []
+    priors = {"a": "lognormal(meanlog=1, sdlog=1)", "b": "exponential(rate=1)"}
+    for seed in range(trials):
+        a, b = random.lognormal(1, 1), random.exponential()
+        study = line(random.poisson(a + b * TIMES), priors, noise="poisson()")
+        draws = sweep.posterior(study, n=2000, seed=seed, workers=1)
+        ranks.append([np.mean(draws.a.values < a), np.mean(draws.b.values < b)])
+    low, high = stats.binom(trials, 0.95).interval(0.98)
+    for own in np.transpose(ranks):
+        assert low <= np.count_nonzero(abs(own - 0.5) < 0.475) <= high
+        assert stats.kstest(own, "uniform").pvalue > 0.01
+
+
+def test_outputs_have_their_scenarios_and_times():
+    outputs = {"end": "k * final(y)", "path": "series(y)"}
+    scenarios = {"plain": {}, "doubled": {"k": 2}}
+    keys = {"parameters": {"k": 1}, "scenarios": scenarios, "time": {"end": 5, "step": 1}}
+    draws = sweep.posterior(line(noisy_line(), WIDE, outputs=outputs, **keys))
+    assert draws.path.dims == ("chain", "draw", "scenario", "time")
+    np.testing.assert_allclose(draws.end.sel(scenario="doubled"), 10 * draws.b)
+    np.testing.assert_allclose(draws.path.sel(scenario="plain", time=3), 3 * draws.b)
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+def test_arviz_reads_the_draws_and_agrees():
+    arviz = pytest.importorskip("arviz")
+    draws = sweep.posterior(SCHOOL / "study.toml")
+    for name, row in arviz.summary(draws, round_to="none").iterrows():
+        for key in ("r_hat", "ess_bulk", "ess_tail"):
+            assert draws[name].attrs[key] == pytest.approx(row[key])
+
+
+def test_too_few_draws_are_not_trusted():
+    with pytest.warns(RuntimeWarning, match="Do not trust these draws yet.*Ask for more draws"):
+        sweep.posterior(line(noisy_line(), WIDE), n=100)
+
+
+def test_failures_in_the_prior_are_told_with_their_place():
+    with pytest.warns(RuntimeWarning, match=r"(?s)fails in part of the prior.*where: k (1|0.99)"):
+        draws = sweep.posterior(blowing_up(2))
+    assert draws.k.mean() == pytest.approx(0.5, abs=2e-3)
+
+
+def test_draws_that_border_on_failures_are_told_apart():
+    study = blowing_up(2)
+    data = {"time": [1], "value": [1], "predicted": "1 / y", "noise": "normal(5)"}
+    with pytest.warns(RuntimeWarning, match="border on it, and may be biased"):
+        sweep.posterior(sweep.Study(study, data={"y": data}), n=1000)
+
+
+def test_data_that_the_model_cannot_give_is_refused():
+    study = line([1] * len(TIMES), {"b": "uniform(0, 1)"}, "max(y - 100, 0)", "poisson()")
+    with pytest.raises(sweep.StudyError, match="cannot give the data"):
+        sweep.posterior(study)

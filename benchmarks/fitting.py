@@ -5,13 +5,13 @@ Boehm_JProteomeRes2014 and Bertozzi_PNAS2020 of the PEtab benchmark collection.
 """
 
 import argparse
-import json
 import math
 import time
 import warnings
 from collections.abc import Callable
 from pathlib import Path
 
+import numba
 import numpy as np
 from scipy.integrate import odeint
 from scipy.special import gammaln
@@ -20,6 +20,7 @@ import sweep
 from benchmarks import timing
 from benchmarks.posteriors import SCHOOL
 from sweep.analysis.fitting.diagnostics import bulk_size
+from sweep.engine.cube import study_of
 
 DAYS, COUNTS = np.loadtxt(SCHOOL.with_name("school.csv"), delimiter=",", skiprows=1).T
 NAMES, BOYS = ("beta", "gamma", "phi_inv"), 763
@@ -40,6 +41,7 @@ def ours(scale: float) -> Run:
 def emcee_with_odeint(scale: float) -> Run:
     import emcee
 
+    @numba.njit
     def rate(y, _, beta, gamma):
         infection = beta * y[0] * y[1] / BOYS
         return -infection, infection - gamma * y[1]
@@ -136,8 +138,7 @@ def posteriors(seeds: int, scale: float) -> None:
 def without_nominal_values(problem: Path) -> sweep.Study:
     """They are the optimum, and would be a start. So they are put outside the bounds."""
     study = sweep.Study(problem)
-    with warnings.catch_warnings(action="ignore"):
-        keys = json.loads(sweep.fit(study, starts=1, profiles=False).attrs["study"])
+    keys = study_of(study).keys()
     outside = dict.fromkeys(keys["fit"]["parameters"], -1)
     return sweep.Study(study, parameters=keys.get("parameters", {}) | outside)
 
@@ -145,7 +146,7 @@ def without_nominal_values(problem: Path) -> sweep.Study:
 def best_fits(folder: Path, seeds: int) -> None:
     print("100 starts from the bounds alone, on the problem's own tolerance")
     for name, optimum in OPTIMA.items():
-        study, seconds, hits = without_nominal_values(folder / name / f"{name}.yaml"), 0.0, []
+        study, seconds, hits = without_nominal_values(next((folder / name).glob("*.yaml"))), 0.0, []
         with warnings.catch_warnings(action="ignore"):
             sweep.fit(study, starts=8, profiles=False, workers=1)
             for seed in range(seeds):

@@ -4,6 +4,12 @@ The curvature is the Fisher information, which makes this Levenberg and Marquard
 normal noise, and Fisher scoring for any other. Each iteration tries several radii side by side, and
 keeps the best, so that hardly an iteration is lost to a rejected step.
 
+That curvature leaves out the residuals' part, and can crawl near an optimum. So once a point gains
+little, its curvature is updated from its gradients by BFGS instead.
+
+Fletcher, R. and Xu, C. (1987). Hybrid methods for nonlinear least squares. IMA Journal of Numerical
+Analysis 7(3), 371-389. doi:10.1093/imanum/7.3.371
+
 Moré, J. J. (1978). The Levenberg-Marquardt algorithm: implementation and theory. Numerical
 Analysis, Lecture Notes in Mathematics 630, 105-116. doi:10.1007/BFb0067700
 """
@@ -31,6 +37,8 @@ _SHRINKAGE = 1 / 30
 # a point also stops when so many iterations have gained less than so many tolerances.
 _PATIENCE, _LEAST_PROGRESS = 8, 10
 MOST_ITERATIONS = 1000
+# A gain in log likelihood below this is that of a step within about half a standard error.
+_SLOW_GAIN = 0.1
 # Newton's method for the damping converges from below, and a rough length is enough.
 _DAMPING_ITERATIONS = 6
 # Eigenvalues below this share of the largest are round-off.
@@ -61,6 +69,8 @@ class Descent:
         tolerance: A point has arrived when a step promises less than this.
         earlier: The height when its progress was last checked.
         moving: Whether it has neither arrived nor failed.
+        gradients, curvatures: Those from which it took its last step.
+        slow_steps: That step if it gained, but little; otherwise zeros.
     """
 
     points: Floats
@@ -70,6 +80,9 @@ class Descent:
     radii: Floats
     earlier: Floats
     moving: Mask
+    gradients: Floats
+    curvatures: Floats
+    slow_steps: Floats
     iterations: int = 0
 
     @classmethod
@@ -79,7 +92,11 @@ class Descent:
         held = np.zeros(points.shape, bool) if held is None else held
         radii = np.full(len(points), _FIRST_RADIUS)
         moving = np.isfinite(heights) & ~held.all(axis=1)
-        return cls(points.copy(), heights.copy(), held, tolerance, radii, heights.copy(), moving)
+        count, size = points.shape
+        last = np.zeros((count, size)), np.zeros((count, size, size)), np.zeros((count, size))
+        return cls(
+            points.copy(), heights.copy(), held, tolerance, radii, heights.copy(), moving, *last
+        )
 
     @property
     def is_over(self) -> bool:
@@ -95,11 +112,24 @@ class Descent:
         gradients, curvatures = surface.slopes(self.points[rows])
         self.moving[rows] = usable = np.isfinite(gradients.sum(axis=1) + curvatures.sum((1, 2)))
         if usable.any():
-            self._try_steps(surface, rows[usable], gradients[usable], curvatures[usable])
+            rows, gradients = rows[usable], gradients[usable]
+            self.curvatures[rows] = self._updated(rows, gradients, curvatures[usable])
+            self.gradients[rows] = gradients
+            self._try_steps(surface, rows, gradients, self.curvatures[rows])
         self.iterations += 1
         if self.iterations % _PATIENCE == 0:
             self.moving &= self.heights < self.earlier - _LEAST_PROGRESS * self.tolerance
             self.earlier = self.heights.copy()
+
+    def _updated(self, rows: Integers, gradients: Floats, fresh: Floats) -> Floats:
+        """After a slow step the last curvature with its BFGS update; otherwise the fresh one."""
+        step, last = self.slow_steps[rows, :, None], self.curvatures[rows]
+        change, expected = (gradients - self.gradients[rows])[:, :, None], last @ step
+        seen, assumed = ((step * x).sum(axis=1, keepdims=True) for x in (change, expected))
+        with np.errstate(all="ignore"):
+            updated = last + change * change.mT / seen - expected * expected.mT / assumed
+        is_usable = (seen > 0) & (assumed > 0) & np.isfinite(updated).all((1, 2), keepdims=True)
+        return np.where(is_usable, updated, fresh)
 
     def _try_steps(
         self, surface: Surface, rows: Integers, gradients: Floats, curvatures: Floats
@@ -117,6 +147,8 @@ class Descent:
         heights = surface.heights(trials.reshape(-1, points.shape[1])).reshape(radii.shape)
         best = np.arange(len(rows)), heights.argmin(axis=1)
         gained = heights[best] < self.heights[rows]
+        is_slow = gained & (heights[best] > self.heights[rows] - _SLOW_GAIN)
+        self.slow_steps[rows] = (trials[best] - points) * is_slow[:, None]
         self.points[rows[gained]] = trials[best][gained]
         self.heights[rows[gained]] = heights[best][gained]
         lengths = np.minimum(np.linalg.norm(steps, axis=2), radii)

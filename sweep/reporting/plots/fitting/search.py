@@ -54,6 +54,7 @@ def draw_starts(source: AxesSource, result: xr.Dataset, names: Sequence[str]) ->
     ax.plot(ranks[reached:], gaps[reached:], "o", color=MUTED, markersize=3.5)
     ax.set_yscale("symlog", linthresh=1)
     ax.set_ylim(-0.2, max(2 * np.nanmax(gaps), 1))
+    ax.set_yticks([tick for tick in ax.get_yticks() if 0 <= tick <= ax.get_ylim()[1]])
     ax.set_title("; ".join(notes), fontsize="medium")
     canvas.label_axes("start, best first", f"{goal.replace('_', ' ')} below the best")
     canvas.finish()

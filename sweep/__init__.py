@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from sweep.analysis.analyze import analyze as analyze
     from sweep.analysis.bifurcation import bifurcation as bifurcation
+    from sweep.analysis.fitting.fit import fit as fit
+    from sweep.analysis.fitting.posterior import posterior as posterior
     from sweep.analysis.morris import morris as morris
     from sweep.analysis.prcc import prcc as prcc
     from sweep.analysis.precision import precision as precision
@@ -54,6 +56,8 @@ _HOMES = {
     "difference": "sweep.analysis.summaries",
     "analyze": "sweep.analysis.analyze",
     "bifurcation": "sweep.analysis.bifurcation",
+    "fit": "sweep.analysis.fitting.fit",
+    "posterior": "sweep.analysis.fitting.posterior",
     "plot": "sweep.reporting.plots.plot",
     "report": "sweep.reporting.page.page",
     "export": "sweep.reporting.export.export",

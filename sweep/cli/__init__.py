@@ -14,7 +14,7 @@ from sweep.files.notes import plain_warnings
 
 _COMMANDS = (
     *("new", "models", "diagram", "run", "status", "submit", "precision"),
-    *("analyze", "bifurcation"),
+    *("analyze", "bifurcation", "fit", "posterior"),
     *("indices", "summarize", "plot", "trajectory", "report", "export"),
 )
 

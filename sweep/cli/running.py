@@ -30,10 +30,12 @@ _STOP_SIGNALS = [
 
 
 @contextmanager
-def stopping_cleanly(has_store: bool, overwrite: bool = False) -> Iterator[None]:
+def stopping_cleanly(
+    has_store: bool, overwrite: bool = False, kept: str = "Finished chunks are"
+) -> Iterator[None]:
     """Turn Ctrl-C and SIGTERM into an orderly stop, and say how to resume."""
 
-    resume = "\nFinished chunks are kept. To resume, run the same command again"
+    resume = f"\n{kept} kept. To resume, run the same command again"
     resume += ", without --overwrite." if overwrite else "."
     resume *= has_store
 

@@ -35,7 +35,7 @@ from sweep.study.functions import FUNCTIONS
 from sweep.study.grid import build_axis
 from sweep.study.misplaced import check_placement
 from sweep.study.outputs import Output, build_outputs
-from sweep.study.overrides import apply_overrides, check_use, keys_set, without_files
+from sweep.study.overrides import apply_overrides, check_use, keys_set, unused_keys, without_files
 from sweep.study.petab import PETAB_SUFFIXES, read_petab
 from sweep.study.schema import StudySection, TimeSection
 from sweep.study.space import Design, Space
@@ -108,6 +108,8 @@ def check_study(keys: Mapping[str, Any], where: Where, needs_outputs: bool = Tru
     """Raises a StudyError for bad input, and warns of what may have been misread."""
     with reading_log() as log:
         study, places = _assembled(keys, where)
+        if sample := _sample_in_use(study):
+            study, places = _assembled({**keys, "sample": sample}, where)
         _check_use(study, places)
         _check_outputs(study, needs_outputs)
     latest = {(note.key, note.file): note for note in log.notes}
@@ -213,6 +215,17 @@ def _data(
         data[name].check(bound)
         observations += bound
     return data, tuple(observations)
+
+
+def _sample_in_use(study: CheckedStudy) -> dict[str, Any] | None:
+    """The keys of [sample] without the optional columns that nothing uses; None if it has none."""
+    if not (design := study.space.design) or not design.optional:
+        return None
+    of_data = [x for each in study.observations for x in each.expressions]
+    unused = unused_keys(study.problem.system, [*study.expressions, *of_data], design.optional)
+    keys = design.keys()
+    table = {name: draws for name, draws in keys["table"].items() if name not in unused}
+    return keys | {"table": table} if unused and table else None
 
 
 def _check_use(study: CheckedStudy, places: Mapping[str, Where]) -> None:

@@ -169,10 +169,20 @@ def parameters_in(system: System, roots: Iterable[Expr]) -> set[str]:
     return used
 
 
+def _in_use(system: System, outputs: Iterable[Expr]) -> set[str]:
+    stated = [value for table in system.annotations.values() for value in table.values()]
+    return parameters_in(system, [*system.dynamics(), *stated, *outputs])
+
+
+def unused_keys(system: System, outputs: Iterable[Expr], keys: Iterable[str]) -> list[str]:
+    """Those that set no parameter of the model's dynamics or of the outputs."""
+    used, groups = _in_use(system, outputs), Groups(system.groups)
+    return [key for key in keys if used.isdisjoint(Pattern.of(key, groups, Where()).members())]
+
+
 def check_use(system: System, outputs: Iterable[Expr], places: Places) -> None:
     """Refuse a parameter that the study sets to no effect: it is most likely misspelt."""
-    stated = [value for table in system.annotations.values() for value in table.values()]
-    used = parameters_in(system, [*system.dynamics(), *stated, *outputs])
+    used = _in_use(system, outputs)
     for key, place in places.items():
         if used.isdisjoint(Pattern.of(key, Groups(system.groups), place).members()):
             known = sorted(used - {SCENARIO})

@@ -22,6 +22,9 @@ class Design(Protocol):
     def names(self) -> tuple[str, ...]: ...
 
     @property
+    def optional(self) -> tuple[str, ...]: ...
+
+    @property
     def size(self) -> int: ...
 
     def columns(self, start: int, stop: int) -> ColumnTable:

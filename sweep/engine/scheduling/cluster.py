@@ -98,7 +98,7 @@ def check_environments(client: Client) -> None:
             found["odesweep"] = f"hidden by {module.origin}"
         return found
 
-    with _explained():
+    with explained():
         # Code that one version of Python has compiled can crash another, so that is checked first.
         pythons = _ask_everyone(client, platform.python_version)
         for whose, python in pythons.items():
@@ -152,7 +152,7 @@ def run_on_cluster(
         store.identity if store else "",
         reuse,
     )
-    with _explained(), _blaming_late_workers(client, watchdog):
+    with explained(), _blaming_late_workers(client, watchdog):
         if store:
             with watchdog.watching(f"the workers to reach {store.files.name}"):
                 _run_on_workers(client, worker.check_store, store.files.address, store.identity)
@@ -279,7 +279,7 @@ def _blaming_late_workers(client: Client, watchdog: Watchdog) -> Iterator[None]:
 
 
 @contextmanager
-def _explained() -> Iterator[None]:
+def explained() -> Iterator[None]:
     """Turn Dask's errors into RunErrors."""
     from distributed import KilledWorker
     from distributed.client import ClosedClientError

@@ -35,6 +35,10 @@ def find_claim(files: Files) -> dict[str, Any] | None:
     if data is None and entries <= {RECORDS, *_DESKTOP_FILES}:
         return None
     if data is None:
+        with files.explained(StudyError):
+            kind = (encoding.attributes(files.read("zarr.json")) or {}).get("result")
+        if kind in ("fit", "posterior"):
+            raise StudyError(f"{files.name} holds a {kind}, not a run\nChoose another store.")
         raise StudyError(
             f"{files.name} exists and is not a store that odesweep made, so it is left alone\n"
             "Choose another store."

@@ -12,12 +12,14 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from sweep.analysis.epidemic import analyze
+from sweep.analysis.fitting.results import is_fitted
 from sweep.engine.cube import CubeLike, cube_of, recorded_keys, require_status
 from sweep.engine.failures import failures
 from sweep.errors import StudyError
 from sweep.expr import mathml
 from sweep.files.notes import reading_log
 from sweep.reporting.entries import brief, sides_and_rate
+from sweep.reporting.page.fitted import fitted_contents
 from sweep.reporting.page.pictures import diagram, picture
 from sweep.reporting.page.results import results_of
 from sweep.reporting.saving import checked_path, replacing
@@ -64,8 +66,6 @@ def report(
 
 
 def _page(cube: xr.Dataset, title: str, asked: Sequence[str]) -> str:
-    study, tally = recorded_keys(cube.attrs), failures(require_status(cube))
-    has_map = tally.ok < tally.points and tally.points > 1
     environment = Environment(
         loader=PackageLoader("sweep.reporting.page"),
         autoescape=True,
@@ -75,6 +75,11 @@ def _page(cube: xr.Dataset, title: str, asked: Sequence[str]) -> str:
     )
     environment.filters |= {"math": _entry, "rate": mathml.derivative, "brief": brief}
     environment.filters |= {"count": "{:,}".format, "sides_and_rate": sides_and_rate}
+    if is_fitted(cube):
+        contents = fitted_contents(cube, asked)
+        return environment.get_template("fitted.html").render(store=title, **contents)
+    study, tally = recorded_keys(cube.attrs), failures(require_status(cube))
+    has_map = tally.ok < tally.points and tally.points > 1
     return environment.get_template("page.html").render(
         store=title,
         study=study,

@@ -12,6 +12,7 @@ from typing import Any
 
 import xarray as xr
 
+from sweep.analysis.fitting.results import is_fitted
 from sweep.analysis.samples.expressions import evaluated, is_condition
 from sweep.engine.cube import cube_of
 from sweep.errors import StudyError
@@ -27,6 +28,7 @@ from sweep.reporting.plots.compartments.drawing import draw_compartments
 from sweep.reporting.plots.curves import draw_curves
 from sweep.reporting.plots.draws import draw_histogram, draw_scatter
 from sweep.reporting.plots.field import VALUE, Field
+from sweep.reporting.plots.fitting.pictures import as_ordinary, draw_fitted, is_own_picture
 from sweep.reporting.plots.maps import draw_classes, draw_map
 from sweep.reporting.plots.noise import with_noise_level, without_noise
 from sweep.reporting.plots.outputs import output_field, output_names
@@ -145,6 +147,10 @@ def draw(
     if is_trajectory(data):
         options.refuse("a trajectory", "threshold", "surface")
         return draw_trajectory(target, data, names, options.x, options.y, options.hue, options.log)
+    if is_fitted(data) and is_own_picture(data, names):
+        options.refuse("a picture of a fit", "x", "y", "hue", "threshold", "surface")
+        return draw_fitted(target, data, names, options.log)
+    data = as_ordinary(data) if is_fitted(data) else data
     if is_work_precision(data) and not names:
         options.refuse("a work-precision diagram", "x", "y", "hue", "threshold", "surface")
         return draw_trials(target, data)

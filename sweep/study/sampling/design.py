@@ -21,12 +21,14 @@ class Sample:
 
     `settings` holds the keys of [sample] from which the method can be built again. In a stochastic
     study the columns include STREAM, which comes from `noise` unless the method draws it.
+    The columns in `optional` are left out of a study that does not use them.
     """
 
     table: ColumnTable
     method: SamplingMethod | None
     settings: dict[str, Any]
     noise: Stream | None = None
+    optional: tuple[str, ...] = ()
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -10,14 +10,14 @@ from dataclasses import replace
 from sweep.expr.graph import ONE, ZERO, Expr, call, names, node, parameter, substitute, walk
 from sweep.expr.operations import SUMS
 from sweep.model.build import Draft, bind_definitions
-from sweep.model.system import Flow, System
+from sweep.model.system import System
 
 _MARK = "#events of "
 
 
-def with_marked_flows(system: System, flows: Iterable[Flow], draft: Draft) -> System:
-    """With a mark on each definition that is a flow, also where other definitions use it."""
-    marks = {x.name: parameter(_MARK + x.name) for x in flows if x.name}
+def with_marked_flows(system: System, flows: Iterable[str], draft: Draft) -> System:
+    """With a mark on each of these definitions, also where other definitions use it."""
+    marks = {name: parameter(_MARK + name) for name in flows}
 
     def marked(name: str, rate: Expr) -> Expr:
         return node("mul", marks[name], rate) if name in marks else rate

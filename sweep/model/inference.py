@@ -4,10 +4,10 @@ Equations give net rates, and many sets of flows have the same net rates but dif
 term becomes a flow only if it has one reading, and is reported as unexplained otherwise.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from sweep.expr.graph import ONE, ZERO, Expr, names, state, states_in, total
+from sweep.expr.graph import ONE, ZERO, Expr, state, states_in, total
 from sweep.expr.identities import vanish_identically
 from sweep.expr.terms import (
     Expansion,
@@ -20,6 +20,7 @@ from sweep.expr.terms import (
     signed_sum,
 )
 from sweep.model.counting import without_marks
+from sweep.model.flow_names import Transfer, named_flows
 from sweep.model.flows import implied_rates
 from sweep.model.system import Flow, System
 
@@ -30,11 +31,13 @@ class FlowAccount:
 
     Attributes:
         unexplained: By state, the part of its equation that no flow accounts for.
+        counted: By definition, the positions of the flows whose events it stands for.
         is_inferred: Whether the flows were read from equations.
     """
 
     flows: tuple[Flow, ...]
     unexplained: Mapping[str, Expr]
+    counted: Mapping[str, tuple[int, ...]]
     is_inferred: bool
 
 
@@ -48,7 +51,8 @@ def flows_of(system: System) -> FlowAccount:
     }
     agree = vanish_identically(list(gaps.values()))
     left = {name: gap for (name, gap), same in zip(gaps.items(), agree, strict=True) if not same}
-    return FlowAccount(system.flows, left, is_inferred=False)
+    counted = {flow.name: (position,) for position, flow in enumerate(system.flows)}
+    return FlowAccount(system.flows, left, counted, is_inferred=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,15 +80,14 @@ class _Entry:
         above = (factor for factor in self.factors if not is_reciprocal(factor))
         return any(state(self.state) in states_in(factor) for factor in above)
 
-
-# Where members come from and where they go, with None for outside the model; and at what rate.
-_Transfer = tuple[str | None, str | None, Expr]
+    def between(self, source: str | None, target: str | None) -> Transfer:
+        return Transfer(source, target, self.rate, self.factors, self.size)
 
 
 def _inferred(system: System) -> FlowAccount:
     expansion = Expansion()
     by_factors = _entries(system, expansion)
-    rates: dict[tuple[str | None, str | None], Expr] = {}
+    clear: list[Transfer] = []
     doubts: dict[str, list[Expr]] = {}
     for alike in by_factors.values():
         for linked in _linked(alike):
@@ -94,14 +97,11 @@ def _inferred(system: System) -> FlowAccount:
                 for entry in linked:
                     doubts.setdefault(entry.state, []).extend(term.value for term in entry.terms)
                 continue
-            for source, target, rate in transfers:
-                rates[source, target] = rates.get((source, target), ZERO) + rate
-    flows = [
-        Flow("", {source: ONE} if source else {}, {target: ONE} if target else {}, rate)
-        for (source, target), rate in rates.items()
-    ]
+            clear += transfers
     unexplained = {name: signed_sum(doubts[name]) for name in system.rates if name in doubts}
-    return FlowAccount(tuple(_named(flows, system.definitions)), unexplained, is_inferred=True)
+    values = dict(zip(system.definitions, without_marks(system.definitions.values()), strict=True))
+    flows, counted = named_flows(clear, values, expansion)
+    return FlowAccount(flows, unexplained, counted, is_inferred=True)
 
 
 def _entries(system: System, expansion: Expansion) -> dict[Factors, list[_Entry]]:
@@ -125,7 +125,7 @@ def _linked(entries: Sequence[_Entry]) -> list[list[_Entry]]:
     return sets
 
 
-def _transfers(linked: Sequence[_Entry]) -> list[_Transfer] | None:
+def _transfers(linked: Sequence[_Entry]) -> list[Transfer] | None:
     """The one way to read linked entries, or None.
 
     What one state loses must be shared out among the others, and the rest leaves the model.
@@ -133,7 +133,7 @@ def _transfers(linked: Sequence[_Entry]) -> list[_Transfer] | None:
     gains = [entry for entry in linked if entry.is_gain]
     losses = [entry for entry in linked if not entry.is_gain]
     if not losses:
-        return [(None, gain.state, gain.rate) for gain in gains]
+        return [gain.between(None, gain.state) for gain in gains]
     loss = losses[0]
     if len(losses) > 1 or any(gain.state == loss.state for gain in gains):
         return None
@@ -141,14 +141,17 @@ def _transfers(linked: Sequence[_Entry]) -> list[_Transfer] | None:
     # A loss of 2 k beside a gain of k may be one event that takes two, or two kinds of event.
     if any(m in loss.size and m in gain.size for m in rest for gain in gains):
         return None
-    transfers: list[_Transfer] = [(loss.state, gain.state, gain.rate) for gain in gains]
+    transfers = [gain.between(loss.state, gain.state) for gain in gains]
     if not rest:
         return transfers
     if _is_net(rest) or not loss.has_own_state:
         return None
     like = Term(1, total(term.coefficient for x in linked for term in x.terms), loss.factors)
     left = signed_sum(as_term(monomial, weight, like).value for monomial, weight in rest.items())
-    return [*transfers, (loss.state, None, left if gains else loss.rate)]
+    return [
+        *transfers,
+        Transfer(loss.state, None, left if gains else loss.rate, loss.factors, rest),
+    ]
 
 
 def _is_doubtful(
@@ -184,24 +187,3 @@ def _is_net(size: Polynomial) -> bool:
     positive = [monomial for monomial, weight in size.items() if weight > 0]
     negative = (monomial for monomial, weight in size.items() if weight < 0)
     return not all(any(whole <= part for whole in positive) for part in negative)
-
-
-def _named(flows: Sequence[Flow], definitions: Mapping[str, Expr]) -> Iterator[Flow]:
-    """A flow takes the name of a definition that equals its rate, and that of no other flow."""
-    by_leaves: dict[frozenset[str], list[int]] = {}
-    for position, flow in enumerate(flows):
-        by_leaves.setdefault(_leaves(flow.rate), []).append(position)
-    found: dict[int, str] = {}
-    values = dict(zip(definitions, without_marks(definitions.values()), strict=True))
-    for name, value in values.items():
-        near = by_leaves.get(_leaves(value), [])
-        agree = vanish_identically([value - flows[position].rate for position in near])
-        if agree.count(True) == 1:
-            found.setdefault(near[agree.index(True)], name)
-    for position, flow in enumerate(flows):
-        name = found.get(position, "")
-        yield replace(flow, name=name, rate=values[name]) if name else flow
-
-
-def _leaves(root: Expr) -> frozenset[str]:
-    return frozenset(names([root], "state", "parameter", "held"))

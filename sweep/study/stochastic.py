@@ -13,7 +13,7 @@ from sweep.expr.graph import walk
 from sweep.files.source import Where
 from sweep.model.build import Draft
 from sweep.model.counting import with_marked_flows
-from sweep.model.delays import delays_in, refuse_delays
+from sweep.model.delays import delays_in, has_delays
 from sweep.study.outputs import Output
 from sweep.study.schema import StudySection
 
@@ -41,10 +41,15 @@ def ready_for_chance(
             f'method = "{problem.solver.method}" runs one realisation for each row of [sample]',
             "Add [sample] with the number of realisations, such as: n = 1000",
         )
-    refuse_delays(problem.system, f'method = "{problem.solver.method}"')
+    if has_delays(problem.system):
+        raise problem.system.where.error(
+            f'method = "{problem.solver.method}" is not available for a model with delays',
+            "A chain of n stages approximates a stay of tau. With a group `stage`, write the flow "
+            '"onward[stage]" = "E[stage] -> E[stage + 1]: n / tau * E[stage]".',
+        )
     process = Process(problem)
     process.check_start()
-    system = with_marked_flows(problem.system, process.flows, draft)
+    system = with_marked_flows(problem.system, process.counted, draft)
     return replace(problem, system=system)
 
 

@@ -16,6 +16,7 @@ from tests.model.helpers import refusal
 SEASONAL = {"base": "sir", "definitions": {"infection": "beta * (1 + cos(t)) * S * I / N"}}
 OUTPUTS = {"R": "final(R)", "top": "peak(I)", "when": "peak_time(I)", "days": "integral(I)"}
 DECAY = {"flows": {"death": "X ->: k * X"}, "parameters": {"k": 1}, "initial": {"X": 10}}
+DELAYED = {"flows": {"birth": "-> X: delay(X, 1)"}, "initial": {"X": 1}}
 COUNTS = {"time": [1], "value": [3], "predicted": "X", "noise": "poisson()"}
 DECAY_STUDY = """
 model = { flows = { death = "X ->: X" }, initial = { X = 10 } }
@@ -132,6 +133,10 @@ def test_the_step_limit_and_a_dry_run_advise_leaps(tmp_path, capsys):
         ({"outputs": {"y": "threshold(k, final(X) - 1, 0, 1)"}}, "threshold() is not available"),
         ({"outputs": {"y": "steady(X)"}}, "steady() is not available"),
         ({"outputs": {"y": "lyapunov(1)"}}, "lyapunov() is not available"),
+        ({"outputs": {"y": "final(delay(X, 1))"}}, "delay() is not available under"),
+        ({"model": DELAYED}, '"gillespie" is not available for a model with delays'),
+        ({"model": DELAYED, "solver": leaps(1)}, "E[stage] -> E[stage + 1]"),
+        ({"model": {"equations": {"X": "(X + Y) - X", "Y": "-Y"}}}, "may replace each death"),
         ({"equilibrate": {}}, "[equilibrate] is not available"),
         ({"data": {"seen": COUNTS}}, "[data] is not available"),
         ({"model": {"flows": {"f": "0.5 X ->: X"}}}, "changes 'X' by -0.5"),

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.compute.lowering.slots import END
+from sweep.compute.trajectories.stochastic.emptiness import zero_for_nobody
 from sweep.compute.trajectories.stochastic.modes import MODEL_STOP, UNTIL, Modes, variable
 from sweep.compute.trajectories.stochastic.process import Jump, Process, is_count, rounded
 from sweep.expr.graph import (
@@ -34,6 +35,8 @@ from sweep_kernels.status import Status
 # How many wasted draws it counts as if one event's worth of negative rate may lie in a window. So
 # windows shrink until a rate that really is negative shows at the end of one.
 _WEIGHT_OF_NEGATIVE = 1e6
+# The shares of dt that a leap is cut to near a switch. The last is how closely that is found.
+_SHORTER_LEAPS = [4.0**-k for k in range(1, 6)]
 _FIRED = variable("fired")
 
 
@@ -57,9 +60,11 @@ class Clock:
         self.initial, self.start_status = self._as_counts(counts, Status.INVALID_INPUT)
         sums = _conserved_sums(process.jumps, events)
         totals = dict(zip(sums, substitute(sums, self.initial), strict=True))
-        rates = substitute(map(_zero_if_empty, process.jumps), totals)
+        rates = zero_for_nobody(substitute(map(_zero_if_empty, process.jumps), totals))
         self.rates = [self._modes.frozen(_with_reciprocals(rate)) for rate in rates]
         self._modes.transitions.add_events(events)
+        if problem.solver.dt is not None and self._modes.switches.guards:
+            self._modes.switches.stops[self._short_of_a_switch(problem.solver.dt)] = None
         self.initial |= {held(x): problem.resolve([parameter(x)])[0] for x in system.held}
         self.initial |= self._modes.initial(MODEL_STOP)
         updates = self._modes.updates(MODEL_STOP, {_FIRED: self._modes.transitions.fired})
@@ -103,6 +108,14 @@ class Clock:
             chances |= zip(members, _exit_chances(own, most), strict=True)
             are_supplied.append((most > 0) | (total(own) <= 0))
         return [*(chances[k] for k in range(len(jumps))), self._is_idle(), ~all_of(are_supplied)]
+
+    def _short_of_a_switch(self, dt: float) -> Expr:
+        """A stop for the switches whose times have no formula, as that of sin(t) > 0.9 has not."""
+        stop = TIME + _SHORTER_LEAPS[-1] * dt
+        for share in reversed(_SHORTER_LEAPS[:-1]):
+            until = TIME + share * dt
+            stop = select(self._modes.keeps_its_mode(until), until, stop)
+        return select(self._modes.keeps_its_mode(TIME + dt), INFINITY, stop)
 
     def _is_idle(self) -> Expr:
         """Whether no event can come before the next stop."""

@@ -49,9 +49,9 @@ class Modes:
                 )
         return Interval(*on_window(self._ranges.tight(x), until))
 
-    def keeps_its_mode(self) -> Expr:
-        """Whether no guard can turn negative from now to UNTIL."""
-        return all_of(~(self.range_of(guard).low < 0) for guard in self.switches.guards)
+    def keeps_its_mode(self, until: Expr = UNTIL) -> Expr:
+        """Whether no guard can turn negative from now to `until`."""
+        return all_of(~(self.range_of(guard, until).low < 0) for guard in self.switches.guards)
 
     def initial(self, stop: Expr) -> dict[Expr, Expr]:
         """Each variable before the start, in terms of the initial counts."""

@@ -65,7 +65,9 @@ class JumpObservers:
 
     def __init__(self, process: Process, flows: Sequence[Expr]) -> None:
         self._process, self._modes = process, Modes(process)
-        self._events = {jump.name: x for jump, x in zip(process.jumps, flows, strict=True)}
+        self._events = dict.fromkeys(process.counted, ZERO)
+        for jump, events in zip(process.jumps, flows, strict=True):
+            self._events |= {name: self._events[name] + events for name in jump.names}
         self.finals = _Numbering[Expr]()
         self.probes = _Numbering[tuple[Expr, Expr]]()
         self.series = _Numbering[Expr]()

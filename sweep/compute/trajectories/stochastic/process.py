@@ -1,11 +1,13 @@
 """A model as a jump process: whole counts, and flows that change them by whole numbers."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from sweep.compute.problem import Problem
+from sweep.compute.trajectories.stochastic.emptiness import zero_for_nobody
 from sweep.errors import StudyError, listing
 from sweep.expr.graph import ONE, Expr, call, number, state, substitute, walk
+from sweep.expr.identities import vanish_identically
 from sweep.expr.intervals import greater, lesser
 from sweep.expr.notation import as_text
 from sweep.expr.numeric import evaluate
@@ -20,14 +22,15 @@ from sweep_kernels.stochastic.loop import LARGEST_COUNT
 # more than this much.
 _ROUND_OFF, _MOST_MISSED = 1e-9, 1e-3
 _MOST_DOUBTS_SHOWN = 8
+_GAIN_AND_LOSS = "  (a birth may replace each death, or come by itself)"
 _LOOKUPS = ("input", "rank", "entry")
 
 
 @dataclass(frozen=True)
 class Jump:
-    """A flow, in terms of counts. `name` is "" if no output can count its events."""
+    """A flow, in terms of counts. `names` are the definitions that count its events."""
 
-    name: str
+    names: Sequence[str]
     changes: Mapping[Expr, int]
     rate: Expr
 
@@ -42,6 +45,7 @@ class Process:
     Attributes:
         counts: By state, the leaf for its members. It differs from a concentration by the volume.
         jumps: Those that take one member of one state come first, as the leaps need.
+        counted: The definitions that stand for events.
         changed: The counts that a flow changes, which must be whole.
     """
 
@@ -50,13 +54,19 @@ class Process:
         account = flows_of(system)
         if account.unexplained:
             raise self._unexplained(account)
-        self.flows = account.flows
+        self.counted = list(account.counted)
         self.counts = {name: state(f"#count {name}") for name in system.states}
         volumes = [system.volumes.get(name, ONE) for name in system.states]
         self._volumes = dict(zip(system.states, problem.resolve(volumes), strict=True))
         self._in_counts = {state(x): count / self._volumes[x] for x, count in self.counts.items()}
+        self._defined: dict[Expr, Expr] = {}
         rates = self.in_counts(flow.rate for flow in account.flows)
-        jumps = [self._jump(flow, rate) for flow, rate in zip(account.flows, rates, strict=True)]
+        self._defined = dict(zip(rates, zero_for_nobody(rates), strict=True))
+        names: list[list[str]] = [[] for _ in rates]
+        for name, positions in account.counted.items():
+            for position in positions:
+                names[position].append(name)
+        jumps = map(Jump, names, map(self._changes, account.flows), rates)
         self.jumps = sorted(jumps, key=lambda jump: sum(jump.takes.values()) != 1)
         self.changed = dict.fromkeys(count for jump in self.jumps for count in jump.changes)
 
@@ -66,7 +76,7 @@ class Process:
         for part in walk(roots):
             if part.args and part.op not in OPERATIONS and part.op not in _LOOKUPS:
                 raise self._error(f"{part.op}() is not available", "Use a method for ODEs.")
-        return substitute(roots, self._in_counts)
+        return substitute(substitute(roots, self._in_counts), self._defined)
 
     def members(self, name: str, value: Expr) -> Expr:
         """The count for this value of a state."""
@@ -80,7 +90,8 @@ class Process:
                 raise self._error(
                     f"'{name}' starts with {self._fixed(count):.10g} members",
                     "A count is a whole number, from 0 to 2^53. Give one in [initial], or round "
-                    "it, as in floor(x + 0.5).",
+                    "it, as in floor(x + 0.5). A model of shares or concentrations must first be "
+                    "written in members, as beta * S * I / N is.",
                 )
 
     def _fixed(self, x: Expr) -> float | None:
@@ -90,7 +101,7 @@ class Process:
             return float(evaluate([x], known)[0])
         return None
 
-    def _jump(self, flow: Flow, rate: Expr) -> Jump:
+    def _changes(self, flow: Flow) -> dict[Expr, int]:
         if flow.is_reversible and _is_a_difference(flow.rate):
             raise self._error(
                 f"the reaction '{flow.name}' is reversible",
@@ -106,10 +117,14 @@ class Process:
                     "An event moves a fixed, whole number of members.",
                 )
             changes |= {self.counts[name]: int(size)} if size else {}
-        return Jump(flow.name, changes, rate)
+        return changes
 
     def _unexplained(self, account: FlowAccount) -> StudyError:
-        terms = [f"    {x}: {as_text(term)}" for x, term in account.unexplained.items()]
+        cancel = vanish_identically(list(account.unexplained.values()))
+        terms = [
+            f"    {x}: {as_text(term)}" + _GAIN_AND_LOSS * is_zero
+            for (x, term), is_zero in zip(account.unexplained.items(), cancel, strict=True)
+        ]
         terms[_MOST_DOUBTS_SHOWN:] = ["    and more"] * (len(terms) > _MOST_DOUBTS_SHOWN)
         states = listing(account.unexplained)
         if account.is_inferred:

@@ -31,6 +31,19 @@ def test_a_leap_is_cut_at_a_switch():
     assert_poisson(realised(model, {"X": "final(X)"}, n=20_000, solver=leaps(1)).X, 30)
 
 
+def test_a_leap_is_cut_at_a_switch_that_is_not_linear_in_time():
+    """No leap of the grid starts inside a pulse."""
+    model = {
+        "flows": {"birth": "-> X: 30 * (sin(2 * pi * t) > 0.9)"},
+        "initial": {"Y": 0},
+        "equations": {"Y": "0"},
+        "events": [{"when": "sin(2 * pi * t) < -0.99", "set": {"Y": "Y + 1"}}],
+    }
+    cube = realised(model, {"X": "final(X)", "Y": "final(Y)"}, solver=leaps(0.5))
+    assert_poisson(cube.X, 300 * np.arccos(0.9) / np.pi)
+    assert (cube.Y == 10).all()
+
+
 def test_no_count_goes_negative_however_long_the_leap():
     flows = {
         "pair": "2 A -> C: A * (A - 1)",

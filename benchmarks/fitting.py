@@ -89,13 +89,17 @@ def numpyro_with_diffrax(scale: float) -> Run:
             saveat=diffrax.SaveAt(ts=DAYS),
             stepsize_controller=diffrax.PIDController(rtol=1e-6, atol=1e-6),
             adjoint=diffrax.ForwardMode(),
+            # Wild points of the warm-up would otherwise take most of the time.
+            max_steps=256,
             throw=False,
         )
         noise = distributions.NegativeBinomial2(path.ys[:, 1], 1 / phi_inv, validate_args=False)
         numpyro.sample("in_bed", noise, obs=COUNTS)
 
     start = infer.init_to_value(values=dict(zip(NAMES, (1.73, 0.54, 0.12), strict=True)))
-    kernel = infer.NUTS(model, forward_mode_differentiation=True, init_strategy=start)
+    kernel = infer.NUTS(
+        model, forward_mode_differentiation=True, init_strategy=start, max_tree_depth=6
+    )
     warmup, count = int(500 * scale), int(4000 * scale)
     first = kernel.init(jax.random.key(0), warmup, model_args=(), model_kwargs={})
 
@@ -165,9 +169,9 @@ def main() -> None:
     parser.add_argument("--scale", type=float, default=1, help="of the peers' chains")
     arguments = parser.parse_args()
     timing.pin(timing.CORES[:1])
-    posteriors(arguments.seeds, arguments.scale)
     if arguments.folder:
         best_fits(arguments.folder, arguments.seeds)
+    posteriors(arguments.seeds, arguments.scale)
 
 
 if __name__ == "__main__":

@@ -2,12 +2,12 @@
 
 In u / C or C / u, let u be linear in some leaf v, and let C vanish wherever u does, as in
 V / (1 - exp(-V)) or (exp(-a t) - exp(-b t)) / (b - a). Near that root C is mostly round-off, but
-its Taylor series is accurate and has the factor u, which cancels. The series is used wherever it
-agrees with C to within C's own round-off, so it never makes a value worse.
+its Taylor series is accurate and has the factor u, which cancels. The series is used where C's
+functions have nearly the arguments that they have at the root, and it agrees with C to round-off.
 """
 
 import random
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import reduce
 from itertools import product
 from math import inf
@@ -34,6 +34,11 @@ _CURVED = frozenset(op for op in ops_of(Family.SMOOTH) if OPERATIONS[op].change)
 _EPSILON = 2.0**-52
 # The series may differ from the formula by this many times the formula's round-off.
 _AGREEMENT = 64.0
+# An argument is near its value at the root within this distance; for some functions, this share.
+_NEAR, _SCALE_FREE = 1e-2, ("div", "pow", "sqrt", "log", "log10")
+# The series is exact for these powers, however far from the root.
+_POLYNOMIAL_POWERS = (2, 3)
+_BESIDE_ROOT = "beside a root"
 # A factor counts as vanishing at a root if it is below this share of its terms there.
 _VANISHING = 1e-12
 
@@ -43,6 +48,11 @@ _Fraction = tuple[list[Expr], list[Expr]]
 
 def with_limits(roots: Iterable[Expr]) -> list[Expr]:
     return transform(roots, _with_limit)
+
+
+def is_limit(part: Expr) -> bool:
+    """Whether it chooses between a series, its second argument, and the formula itself."""
+    return part.op == "select" and part.args[0].op == "eq" and part.args[0].value == _BESIDE_ROOT
 
 
 def _with_limit(part: Expr) -> Expr:
@@ -96,8 +106,34 @@ def _series_of_ratio(curve: Expr, line: Expr) -> tuple[Expr, Expr] | None:
     (first, second, third), distance = substitute(slopes[1:], at_root), line / slope
     series = first + distance * (second / 2 + distance * (third / 6))
     miss = (curve - series * distance) * (1 / _AGREEMENT)
-    # Written as an equality, since solvers take "<" for a switch, and the two sides join smoothly.
-    return call("eq", noise + miss * miss * (1 / _EPSILON) - noise, 0), series / slope
+    lost = [
+        _remainder(miss * miss * (1 / _EPSILON), noise),
+        *(
+            _remainder(square * (_EPSILON / _NEAR**2), scale)
+            for square, scale in _squared_shifts(curve, leaf, at_root[leaf])
+        ),
+    ]
+    # An equality, since solvers take "<" for a switch, whereas the two sides join smoothly.
+    return call("eq", total(lost), 0, value=_BESIDE_ROOT), series / slope
+
+
+def _remainder(small: Expr, large: Expr) -> Expr:
+    """0 if `small` is lost in the round-off of `large`. Neither may be negative."""
+    return large + small - large
+
+
+def _squared_shifts(curve: Expr, leaf: Expr, root: Expr) -> Iterator[tuple[Expr, Expr]]:
+    """How far each function's argument is from its value at the root, and on what scale."""
+    varying = dependents([curve], lambda part: part is leaf)
+    for part in (x for x in walk([curve]) if x in varying and x.op in (*_CURVED, "div")):
+        exponent = part.args[-1].value if part.args[-1].op == "number" else None
+        if part.op == "pow" and exponent in _POLYNOMIAL_POWERS:
+            continue
+        for x in part.args[1:] if part.op == "div" else part.args:
+            [there] = substitute([x], {leaf: root})
+            is_relative = part.op in _SCALE_FREE and (part.op != "pow" or x is part.args[0])
+            if x in varying:
+                yield (x - there) * (x - there), there * there if is_relative else ONE
 
 
 def _shared_leaf(curve: Expr, line: Expr) -> Expr | None:

@@ -18,6 +18,7 @@ from sweep.compute.lowering.signs import needs_positive_base
 from sweep.expr.graph import ONE, ZERO, Expr, call, number, parameter, select, total, walk
 from sweep.expr.idioms import all_of
 from sweep.expr.intervals import greater, lesser
+from sweep.expr.limits import is_limit
 from sweep.expr.operations import OPERATIONS, SUMS
 
 RTOL = parameter("#rtol")
@@ -31,6 +32,8 @@ QUARTER_TURN = math.pi / 2
 _LEAST_ATAN_SCALE = 0.5
 # Up to this exponent a power is as harmless as a product.
 _LOW_POWER = 4
+# A quotient stays on its limit during a step if that varies by less than this share.
+_STEADY_LIMIT = 0.01
 _WAVES, _EXPONENTIALS = ("sin", "cos", "tan"), ("exp", "tanh", "sinh", "cosh")
 
 
@@ -81,9 +84,12 @@ class Features:
             return ZERO
         if part.op == "select" and self._linearities.is_constant(part.args[0]):
             return select(part.args[0], *doubts[1:])
-        if part.op == "select" and part.args[0].op == "eq":
-            # An equality that holds at both ends, as at a removable 0/0, holds all along.
-            return select(all_of(self._ranges.at_ends(part.args[0])), doubts[1], total(doubts[1:]))
+        if is_limit(part):
+            # On a removable 0/0 all along the step, the formula's unbounded range is of no concern.
+            span = self._ranges.of(part.args[1])
+            is_steady = span.width <= _STEADY_LIMIT * span.magnitude
+            stays = all_of([*self._ranges.at_ends(part.args[0]), is_steady])
+            return select(stays, doubts[1], total(doubts[1:]))
         rule, width = OPERATIONS[part.op].change, self._ranges.of(part).width
         if rule is None or part.op == "spectral_radius":
             return select(total(doubts) > 0, width, 0)

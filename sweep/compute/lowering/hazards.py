@@ -1,6 +1,7 @@
 """What the safeguards watch: the places where a small error in a state has a large effect."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from math import inf
 
 from sweep.compute.lowering.linearity import Linearities, summands
 from sweep.compute.lowering.signs import never_negative
@@ -17,6 +18,7 @@ from sweep.expr.graph import (
     total,
     walk,
 )
+from sweep.expr.idioms import magnitude
 from sweep.expr.operations import ARITHMETIC, SUMS
 from sweep.model.system import Event
 
@@ -26,6 +28,8 @@ _PRODUCTS = ("mul", "div", "pow", "sqrt", "neg")
 _BESIDE_ROOT = 1e-6
 # A factor that grows this much lifts a state from below the floor to nearly its initial size.
 _HUGE_GROWTH = 1e5
+# A product below this is negligible in any units, so its state need not be followed further down.
+_BEYOND_RECOVERY = 1e-200
 
 
 def levels(gap: Expr, linearities: Linearities) -> list[Expr]:
@@ -71,38 +75,51 @@ def scaled_by_events(events: Iterable[Event]) -> list[Expr]:
     return [size for size in dict.fromkeys(sizes) if size is not INFINITY]
 
 
-def scaled_by_growth(roots: Iterable[Expr], start: Mapping[Expr, Expr]) -> list[Expr]:
+def scaled_by_growth(roots: Iterable[Expr], usual: Sequence[Mapping[Expr, Expr]]) -> list[Expr]:
     """The size of each state that is multiplied by a factor that has grown hugely, else infinity.
 
-    `start` gives the states and the time at the start of the run.
+    Each of `usual` gives the states and the time at which a factor has a usual size.
     """
     parts = walk(roots)
-    varying = dependents(parts, start.__contains__)
-    pairs = [x.args[::order] for x in parts if x.op == "mul" for order in (1, -1)]
+    varying = dependents(parts, usual[0].__contains__)
+    pairs = [(x.args[k], x.args[1 - k]) for x in parts if x.op == "mul" for k in (0, 1)]
     pairs += [(x.args[0], 1 / x.args[1]) for x in parts if x.op == "div"]
     pairs = [(x, factor) for x, factor in pairs if not varying.isdisjoint([factor, *factor.args])]
     sizes = []
-    for (x, factor), first in zip(pairs, substitute([f for _, f in pairs], start), strict=True):
-        usual = select(call("eq", first, 0), 1, call("abs", first))
-        has_grown = call("abs", factor) > _HUGE_GROWTH * usual
+    values = (substitute([factor for _, factor in pairs], each) for each in usual)
+    for (x, factor), *known in zip(pairs, *values, strict=True):
+        growth = call("abs", factor) / magnitude(known)
         # In x / (K + x) the factor grows only as x falls, and the product stays bounded.
         others = (y for y in _factors([x]) if set(states_in(y)).isdisjoint(states_in(factor)))
-        sizes += [select(has_grown, size, INFINITY) for size in _sizes(filter(vanishes, others))]
+        for size in _sizes(filter(vanishes, others)):
+            matters = (growth > _HUGE_GROWTH) & (growth * size > _BEYOND_RECOVERY)
+            sizes.append(select(matters, size, INFINITY))
     return sizes
 
 
-def decided_by_signs(observed: Sequence[Expr], rates: Sequence[Expr]) -> list[Expr]:
-    """The size of the states that are compared with 0, unless it matters less as they die out."""
-    tests = [x for x in walk(observed) if _is_sign_test(x)]
-    for part in walk(rates):
-        is_choice = part.op == "select"
-        for test in filter(_is_sign_test, part.args):
-            states = frozenset(states_in(test))
-            if not is_choice or any(
-                x is not ZERO and _order(x, states) <= 0 for x in part.args[1:]
-            ):
-                tests.append(test)
-    return _sizes(tests)
+def decided_by_signs(roots: Sequence[Expr]) -> list[Expr]:
+    """The size of the states that are compared with 0, unless that matters less as they die out."""
+    parts = walk(roots)
+    tests = filter(_is_sign_test, parts)
+    return _sizes(x for x in tests if min(map(_jump_orders(parts, x).__getitem__, roots)) <= 0)
+
+
+def _jump_orders(parts: Sequence[Expr], test: Expr) -> dict[Expr, float]:
+    """The `_orders` of each part's jump when `test` changes; infinity where there is none."""
+    orders, jumps = _orders(parts, frozenset(states_in(test))), {}
+    for part in parts:
+        inner, sizes = [jumps[x] for x in part.args], [orders[x] for x in part.args]
+        if min(inner, default=inf) == inf:
+            jumps[part] = 0.0 if part is test else inf
+        elif part.op == "select":
+            jumps[part] = min(inner[1:]) if inner[0] == inf else orders[part]
+        elif part.op == "mul":
+            jumps[part] = min(inner[0] + sizes[1], sizes[0] + inner[1])
+        elif part.op == "div":
+            jumps[part] = inner[0] - sizes[1] if inner[1] == inf else orders[part]
+        else:
+            jumps[part] = min(inner) if part.op in SUMS else 0.0
+    return jumps
 
 
 def _is_sign_test(part: Expr) -> bool:
@@ -144,25 +161,27 @@ def decided_by_ratios(roots: Sequence[Expr]) -> list[Expr]:
         for part in walk([product], stop=lambda x: x.op not in _PRODUCTS)
         if part.op == "div"
         for divisor in filter(vanishes, _factors(part.args[1:]))
-        if _order(product, frozenset(states_in(divisor))) <= 0
+        if _orders(walk([product]), frozenset(states_in(divisor)))[product] <= 0
     ]
     return _sizes([*pairs, *filter(vanishes, logged), *lasting])
 
 
-def _order(x: Expr, states: frozenset[Expr]) -> float:
-    """The p for which x scales as ε^p when these states all scale as ε; 0 if not known."""
+def _orders(parts: Sequence[Expr], states: frozenset[Expr]) -> dict[Expr, float]:
+    """The p for which each part scales as ε^p when these states all scale as ε; 0 if not known."""
     orders: dict[Expr, float] = {}
-    for part in walk([x]):
+    for part in parts:
         inner = [orders[arg] for arg in part.args]
         if part.op in SUMS:
             orders[part] = min(inner)
+        elif part.op == "select":
+            orders[part] = min((orders[x] for x in part.args[1:] if x is not ZERO), default=0)
         elif part.op in ("mul", "div"):
             orders[part] = sum(inner) if part.op == "mul" else inner[0] - inner[1]
         elif part.op == "pow" and part.args[1].op == "number":
             orders[part] = inner[0] * part.args[1].value
         else:
             orders[part] = float(part in states)
-    return orders[x]
+    return orders
 
 
 def _sizes(parts: Iterable[Expr]) -> list[Expr]:

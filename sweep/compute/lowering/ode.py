@@ -25,11 +25,15 @@ from sweep.compute.lowering.switches import instantaneous
 from sweep.compute.lowering.taylor import ORDER, TaylorExpansion, TaylorPrograms
 from sweep.expr.calculus import directional, is_differentiable, jacobian
 from sweep.expr.graph import TIME, ZERO, Expr, names, number, parameter, state, walk
+from sweep.expr.idioms import magnitude
 from sweep.expr.operations import OPERATIONS
 from sweep_kernels.driver.features import POINTS
 from sweep_kernels.driver.programs import Ode, OdePrograms
 from sweep_kernels.pointwise import Array
 from sweep_kernels.program import Instruction, Program
+
+# What a function of time reaches within this share of the run is its usual size.
+_EARLY = 0.01
 
 
 @dataclass(frozen=True)
@@ -49,11 +53,16 @@ def _sizes_to_watch(dynamics: Dynamics, observed: Sequence[Expr]) -> list[Expr]:
     rates, initial = problem.resolve(problem.system.rates.values()), problem.system.initial
     start = dict.fromkeys(dynamics.rates, ZERO) | {TIME: number(problem.times.start)}
     start |= zip(map(state, initial), problem.resolve(initial.values()), strict=True)
+    # A factor that starts at 0 may grow to the size of the whole model without alarm.
+    later = dict.fromkeys(start, magnitude(start[x] for x in dynamics.rates))
+    later[TIME] = number(problem.times.start + _EARLY * (problem.times.end - problem.times.start))
     sizes = [
         *denominators(read),
         *decided_by_ratios([*read, *rates]),
-        *decided_by_signs(read, rates),
-        *scaled_by_growth(read, start),
+        *decided_by_signs(
+            [*(output.args[0] for output in observed), *(x.when for x in events), *rates]
+        ),
+        *scaled_by_growth(read, [start, later]),
         *scaled_by_events(events),
     ]
     return [instantaneous(size) for size in dict.fromkeys(sizes)]

@@ -22,13 +22,14 @@ def never_negative(roots: Iterable[Expr], fixed: Mapping[Expr, float]) -> set[Ex
                 holds = all(known)
             case "mul":
                 holds = all(known) or part.args[0] is part.args[1]
-            case "pow" | "sqrt":
-                is_even = (_value(part.args[-1], fixed) or 1) % 2 == 0
+            case "pow":
+                exponent = _value(part.args[1], fixed)
+                is_even = exponent is not None and exponent % 2 == 0
                 holds = known[0] or is_even or needs_positive_base(part, fixed)
             case "select":
                 holds = all(known[1:]) or part is at_least_zero(part.args[2])
             case _:
-                holds = part.op in ("exp", "cosh") or (_value(part, fixed) or -1) > 0
+                holds = part.op in ("exp", "cosh", "sqrt") or (_value(part, fixed) or -1) > 0
         if holds:
             found.add(part)
     return found

@@ -27,9 +27,10 @@ from sweep.expr.graph import (
     transform,
     walk,
 )
+from sweep.expr.limits import is_limit
 from sweep.expr.operations import SUMS
 
-_LINEAR = (*SUMS, "state", "time", "select", "lt", "eq", FITTED)
+_LINEAR = (*SUMS, "state", "time", "select", "lt", FITTED)
 _FUNCTIONS = ("exp", "log", "pow", "sin", "cos", "tanh")
 # Whole powers up to this one are expanded as products.
 _HIGHEST_POWER = 4
@@ -69,7 +70,7 @@ class TaylorExpansion:
         self._rates = dict(zip(rates, transform(rates.values(), _simplest), strict=True))
         parts = [
             part
-            for part in walk(self._rates.values(), stop=_is_equality)
+            for part in walk(self._rates.values(), stop=is_limit)
             if layout.variability(part) == Variability.CONTINUOUS
         ]
         # The operations in the rates that have no recurrence.
@@ -88,9 +89,7 @@ class TaylorExpansion:
         # A function's series is made from its slope's, which must then be expanded too.
         slopes = [_slope(x) for x in parts if x.op in ("sin", "cos", "tanh")]
         slopes += [_slope(x) for x in walk(slopes) if x.op in ("sin", "cos")]
-        for part in walk(
-            [*self._rates.values(), *slopes], lambda x: x in constant or _is_equality(x)
-        ):
+        for part in walk([*self._rates.values(), *slopes], lambda x: x in constant or is_limit(x)):
             if (
                 part.args
                 and layout.variability(part) == Variability.CONTINUOUS
@@ -171,7 +170,9 @@ class TaylorExpansion:
             case "pow":
                 known = (b + 1) * self._convolution(a, y, weighted=True) - self._convolution(a, y)
                 return (known + b * y * a_k) * (1 / a)
-            case "lt" | "eq":
+            case "lt":
+                return ZERO
+            case "select" if is_limit(y):
                 return ZERO
             case "select":
                 return select(a, self._term(y.args[1]), b_k)
@@ -194,13 +195,12 @@ def _scaled(roots: Sequence[Expr], factor: Expr) -> list[Expr]:
     return [done[root] for root in roots]
 
 
-def _is_equality(part: Expr) -> bool:
-    """It keeps its value along the series, so its two sides need none."""
-    return part.op == "eq"
-
-
 def _simplest(part: Expr) -> Expr:
-    """A small power is a product, which has a series at zero too."""
+    """The same in a form with a simpler series. A small power is a product, even at zero."""
+    if is_limit(part):
+        # The formula gives the series, and its stand-in only mends the first coefficient.
+        is_near, stand_in, formula = part.args
+        return formula + select(is_near, stand_in - formula, 0)
     if part.op == "sqrt":
         return part.args[0] ** 0.5
     exponent = part.args[1].value if part.op == "pow" and part.args[1].op == "number" else None

@@ -4,10 +4,17 @@ from sweep.compute.checks import checked, require
 from sweep.compute.functions import Call
 from sweep.compute.nodes import is_computed
 from sweep.compute.problem import Times
-from sweep.compute.trajectories.cumulative import TOTALS, cumulative, incidence, incidences_in
+from sweep.compute.trajectories.cumulative import (
+    TOTALS,
+    counted_since,
+    cumulative,
+    incidence,
+    incidences_in,
+)
 from sweep.compute.trajectories.reduction import Reduction
-from sweep.expr.graph import ONE, TIME, Expr, select, substitute, walk
+from sweep.expr.graph import ONE, TIME, ZERO, Expr, substitute, walk
 from sweep.expr.idioms import all_of
+from sweep.expr.operations import COMPARISONS, SUMS
 from sweep.expr.syntax import Syntax
 from sweep.model.conditions import check_condition
 from sweep_kernels.status import Status
@@ -37,13 +44,15 @@ def bind_reduction(reduction: Reduction, use: Call, *arguments: Syntax) -> Expr:
     x, *rest = (_ARGUMENTS[kind](use, argument) for kind, argument in kinds)
     if reduction.extent != "scalar":
         return reduction(x, *rest)
+    if not (reduction.reads_one_time or use.problem.solver.is_stochastic):
+        _refuse_sign_of_incidence(use, x)
     needs = [part.args[1] > 0 for part in incidences_in(x)]
     if rest and reduction.arguments[1:] == WINDOW:
         low, high = rest
         if use.problem.known_value(low < high) == 0:
             raise use.error("an empty window", "Give the earlier time first.", arguments[2])
         needs += [low >= times.start, low < high, high <= times.end]
-        x = _counted_since(x, low)
+        x = _from_time_on(x, low)
     return checked(reduction(x, *rest), require(all_of(needs), Status.INVALID_INPUT))
 
 
@@ -64,16 +73,22 @@ def bind_incidence(use: Call, argument: Syntax, length: Syntax | None = None) ->
     return incidence(x, span)
 
 
+def _refuse_sign_of_incidence(use: Call, x: Expr) -> None:
+    """Along a run it is what came less what went, which leaves round-off where it should be 0."""
+    for part in walk([x], stop=is_computed):
+        is_sign = part.op in COMPARISONS and ZERO in part.args
+        if is_sign and any(arg.op not in SUMS and incidences_in(arg) for arg in part.args):
+            fix = "Compare it with the smallest count that matters, as in incidence(x, 7) < 0.5."
+            raise use.error("incidence() compared with 0", fix)
+
+
 def _holds(x: Expr, *ops: str) -> bool:
     return any(part.op in ops for part in walk([x], stop=is_computed))
 
 
-def _counted_since(x: Expr, time: Expr) -> Expr:
+def _from_time_on(x: Expr, time: Expr) -> Expr:
     """The same from this time on, but with no earlier wave in its incidences to leave errors."""
-    later = {
-        part: incidence(select(time - part.args[1] < TIME, part.args[0], 0), part.args[1])
-        for part in incidences_in(x)
-    }
+    later = {part: incidence(counted_since(part, time), part.args[1]) for part in incidences_in(x)}
     return substitute([x], later)[0]
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 
 from sweep.compute.lowering.observers import INCREASE
 from sweep.compute.nodes import is_computed
-from sweep.expr.graph import TIME, Expr, node, transform, walk
+from sweep.expr.graph import TIME, Expr, node, select, transform, walk
 
 TOTALS = ("cumulative", "incidence")
 
@@ -16,6 +16,12 @@ def cumulative(x: Expr) -> Expr:
 
 def incidence(x: Expr, span: Expr) -> Expr:
     return node("incidence", x, span, TIME)
+
+
+def counted_since(part: Expr, time: Expr) -> Expr:
+    """The rate of an incidence, but 0 before the span that ends at `time`."""
+    x, span, _ = part.args
+    return select(time - span < TIME, x, 0)
 
 
 def has_cumulative(root: Expr) -> bool:

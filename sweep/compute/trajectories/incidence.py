@@ -11,7 +11,7 @@ from dataclasses import replace
 from sweep.compute.lowering.switches import just_after
 from sweep.compute.nodes import extent_of
 from sweep.compute.problem import Problem
-from sweep.compute.trajectories.cumulative import cumulative, incidences_in
+from sweep.compute.trajectories.cumulative import counted_since, cumulative, incidences_in
 from sweep.compute.trajectories.reduction import reduction_of
 from sweep.expr.graph import (
     ONE,
@@ -53,10 +53,7 @@ def at_instants(problem: Problem, nodes: Sequence[Expr]) -> list[Expr]:
         if not reduction_of(output).reads_one_time:
             return output
         time = next(iter(output.args[1:]), end)
-        totals = {
-            part: cumulative(select(time - part.args[1] < TIME, part.args[0], 0))
-            for part in incidences_in(output)
-        }
+        totals = {part: cumulative(counted_since(part, time)) for part in incidences_in(output)}
         return substitute([output], totals)[0]
 
     return list(map(rewritten, nodes))

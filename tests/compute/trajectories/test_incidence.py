@@ -142,6 +142,7 @@ def test_a_swept_span_must_be_positive(output):
     ("output", "message"),
     [
         ("incidence(x)", "Say which value is meant"),
+        ("time_while(2 * incidence(x) > 0)", "compared with 0"),
         ("series(incidence(x, 0))", "not positive"),
         ("series(incidence(x, x))", "changes with time"),
         ("series(incidence(cumulative(x)))", "running total inside"),

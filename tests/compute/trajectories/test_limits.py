@@ -69,3 +69,15 @@ def test_a_true_pole_is_no_limit():
 def test_a_curve_that_is_infinite_at_the_root_is_left_alone():
     found = value({"x": "w / (1 + (1 / w)**2)"}, 1, "final(x)", grid={"w": [2]})
     assert found == pytest.approx(1.6)
+
+
+def test_a_step_that_begins_and_ends_beside_the_root_but_leaves_it():
+    rate = "(1 - exp(-k * (t - 30) * (40 - t))) / k if 30 <= t < 40 else 0"
+    expected = quad(lambda s: -np.expm1(-0.2 * s * (10 - s)) / 0.2, 0, 10)[0]
+    assert value({"x": rate}, 100, "final(x)", grid={"k": [0.2]}) == pytest.approx(expected, 1e-5)
+
+
+def test_the_derivative_by_an_amplitude_of_zero():
+    output = "derivative(at((D * exp(-0.1 * t) - D * exp(-a * t)) / (a - 0.1), 10), D)"
+    found = value({"x": "D + a"}, 10, output, grid={"a": [0.1, 2]}, parameters={"D": 0})
+    assert found == pytest.approx([10 * np.exp(-1), (np.exp(-1) - np.exp(-20)) / 1.9], 1e-9)

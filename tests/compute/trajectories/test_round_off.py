@@ -4,7 +4,7 @@ from math import isnan
 
 import pytest
 
-from tests.compute.solving import METHODS, point, solve, statuses, value
+from tests.compute.solving import METHODS, point, sir, solve, statuses, value
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -62,3 +62,19 @@ def test_a_bump_that_is_infinite_or_undefined_just_outside_its_guard(clock, bump
 
 def test_a_ratio_of_two_states_that_start_at_zero():
     assert value({"x": "1 - t", "y": "1"}, 3, "peak(x / y)") == pytest.approx(1, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    "infection",
+    [
+        "beta * S * I / 1e7 if I > 0 and S > 0 else 0",
+        "(beta if I > 0 else 2 * beta) * S * I / 1e7",
+    ],
+)
+def test_harmless_guards_and_products_do_not_fail_an_epidemic_that_dies_out(infection):
+    keys = {"initial": {"S": 1e7, "I": 10}, "parameters": {"beta": 2, "gamma": 1}}
+    outputs = {"cases": "peak(infection)", "contacts": "peak(I * R)"}
+    guarded, plain = (
+        point(sir(x, **keys), 3650, outputs) for x in (infection, "beta * S * I / 1e7")
+    )
+    assert guarded == pytest.approx(plain, rel=1e-5)

@@ -1,19 +1,27 @@
 """Expressions as formulas to read. SymPy sees only those that are small."""
 
 import operator
-from collections.abc import Callable, Mapping
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import sympy
 
 from sweep.analysis.epidemic.document import ShownFormula
+from sweep.epidemic.setting import Setting
 from sweep.expr import latex
 from sweep.expr.graph import ZERO, Expr, walk
 from sweep.expr.matrices import Matrix
+from sweep.expr.notation import in_full
+from sweep.expr.terms import Term, signed_sum
+from sweep.expr.writing import named
+from sweep.model.counting import without_marks
 
 # Counted in operations, with shared parts written out.
 _LARGEST, _LARGEST_TIDIED = 500, 40
 _MOST_ROWS = 10
+# The characters that fit in a cell of a table, on one line.
+_LONGEST_CELL = 80
 _MEANINGS: dict[str, Callable[..., Any]] = {
     **{op: getattr(operator, op) for op in ("add", "sub", "mul", "neg", "pow")},
     **{op: getattr(sympy, op) for op in ("sqrt", "exp", "log", "sin", "cos", "tan", "tanh")},
@@ -67,6 +75,21 @@ class Formulas:
         lines = (f"[{', '.join(map(_text, row))}]" for row in rows)
         text = f",\n{' ' * (len(name) + 8)}".join(lines)
         return ShownFormula(name, f"[{text}]", _latex(sympy.Matrix(rows)))
+
+
+def sum_of_terms(setting: Setting, terms: Sequence[Term]) -> str:
+    """Written out if short; else with the model's definitions for the terms that they make up."""
+    text = in_full(signed_sum(term.value for term in terms))
+    if text and len(text) <= _LONGEST_CELL:
+        return text
+    definitions, left = setting.system.definitions, Counter(terms)
+    names: list[Expr] = []
+    parts = [Counter(setting.expansion.terms(x)) for x in without_marks(definitions.values())]
+    for name, part in sorted(zip(definitions, parts, strict=True), key=lambda x: -x[1].total()):
+        if part and part <= left:
+            left, names = left - part, [*names, named(name)]
+    rest = [term.value for term in left.elements()]
+    return in_full(signed_sum([*names, *rest])) or f"a sum of {len(terms):,} terms"
 
 
 def _meaning(part: Expr, args: list[Any]) -> Any:

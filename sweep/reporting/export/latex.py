@@ -3,6 +3,7 @@
 Each table and each block of equations stands alone, so that it can be copied into a paper.
 """
 
+import math
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -16,7 +17,9 @@ from sweep.engine.cube import cube_of, require_status
 from sweep.errors import StudyError
 from sweep.expr import latex
 from sweep.expr.latex import escaped
+from sweep.model.system import System
 from sweep.reporting.entries import brief, sides_and_rate
+from sweep.reporting.export.balances import implied_equations
 from sweep.reporting.models import names_a_model, study_behind
 from sweep.reporting.outcome_tables import TableCell, outcome_table
 from sweep.reporting.outcomes import conditions_of, outcomes_of, prepared
@@ -37,6 +40,8 @@ _UNSET = re.compile(r"[^\x00-\xff\u0100-\u017e–—‘’“”]|[ĦħĸĿŀŉ�
 _LINE, _ROW, _CELL = 75, 90, 30
 # The rows that fit on a page.
 _MOST_ROWS = 40
+# More equations than these few pages hold say nothing that the table of flows does not.
+_MOST_IMPLIED = 100
 _TABLES_OF_VALUES = {
     "initial": "Initial values",
     "new_infections": "New infections",
@@ -51,8 +56,9 @@ def write_latex(
     cube = None if names_a_model(given) else selected(require_status(cube_of(given)), select)
     if cube is None and (asked or select):
         raise StudyError("a model has no results to choose from\nRun its study, and export that.")
-    keys = study_behind(given).keys()
-    parts = [*_model(keys), *_analysis(given), *(() if cube is None else _outcomes(cube, asked))]
+    study = study_behind(given)
+    parts = [*_model(study.keys(), study.model.system), *_analysis(given)]
+    parts += () if cube is None else _outcomes(cube, asked)
     body = "\n\n".join(parts)
     unset = sorted(set(_UNSET.findall(body)))
     document = [_PREAMBLE, *_stand_ins(unset), r"\begin{document}", "", body, "", r"\end{document}"]
@@ -73,14 +79,18 @@ def _stand_ins(letters: Sequence[str]) -> list[str]:
     return [r"\ifdefined\pdftexversion", *lines, r"\fi"] if lines else []
 
 
-def _model(keys: Mapping[str, Any]) -> Iterator[str]:
+def _model(keys: Mapping[str, Any], system: System) -> Iterator[str]:
     model = keys["model"]
     yield _heading(f"The model {model.get('name', '')}".strip(), "section")
     yield from (escaped(model[key]) for key in ("description", "source") if key in model)
     if flows := model.get("flows"):
         rows = ((name, *sides_and_rate(flow)) for name, flow in flows.items())
         yield _table(["Flow", "From and to", "Rate"], [[a, b, _Formula(c)] for a, b, c in rows])
-    if equations := model.get("equations"):
+    implied = implied_equations(system, flows) if flows else {}
+    if len(implied) > _MOST_IMPLIED:
+        yield f"The flows imply {len(implied):,} equations, which are too many to list."
+        implied = {}
+    if equations := implied | model.get("equations", {}):
         yield _aligned(equations, latex.derivative)
     if definitions := model.get("definitions"):
         yield "where"
@@ -235,7 +245,8 @@ def _table(header: Sequence[str], rows: Sequence[Sequence[str | _Formula]]) -> s
         for row in (header, *rows)
     )
     columns = _columns([max(map(len, column)) + 3 for column in zip(header, *rows, strict=True)])
-    kind = "longtable" if len(rows) > _MOST_ROWS else "tabular"
+    height = sum(max(1, math.ceil(sum(map(len, row)) / _ROW)) for row in rows)
+    kind = "longtable" if height > _MOST_ROWS else "tabular"
     head = [rf"\begin{{{kind}}}{{{columns}}}", r"\toprule", top, r"\midrule"]
     head += [r"\endhead"] * (kind == "longtable")
     table = "\n".join([*head, *lines, r"\bottomrule", rf"\end{{{kind}}}"])

@@ -10,6 +10,7 @@ from sweep.compute.nodes import NodeType
 from sweep.epidemic.flows import Flows
 from sweep.epidemic.infections import Infections
 from sweep.epidemic.setting import Setting
+from sweep.epidemic.stating import lines_stating
 from sweep.errors import StudyError, listing
 from sweep.expr.elimination import solve
 from sweep.expr.graph import (
@@ -34,7 +35,10 @@ from sweep_kernels.status import Status
 
 # A state is negative only by more than this share of the population.
 _ROUND_OFF = 1e-12
-_STATE_IT = "State it in [model.disease_free], as state = expression."
+
+
+class DiseaseFreeError(StudyError):
+    """The model leaves its disease-free state open. Only some outputs need that state."""
 
 
 @dataclass(frozen=True)
@@ -69,7 +73,7 @@ def find_disease_free(
     residuals = with_laws(rates, laws, start)
     if found := _linear_root(setting, residuals):
         formulas, pivots = found
-        _check_inhabited(flows, infections, [x for x in rates if is_zero(formulas[x])])
+        _check_inhabited(flows, infections, start, [x for x in rates if is_zero(formulas[x])])
         # Where a swept rate is 0, more is conserved than elsewhere, and nothing may move.
         is_regular = all_of(call("ne", pivot, 0) for pivot in pivots)
         is_still = all_of(call("eq", x, 0) for x in substitute(rates.values(), start))
@@ -79,7 +83,8 @@ def find_disease_free(
         }
         status = _feasible(setting, values)
     else:
-        _check_inhabited(flows, infections, [x for x in rates if _only_drains(flows, x, rates[x])])
+        drained = [x for x in rates if _only_drains(flows, x, rates[x])]
+        _check_inhabited(flows, infections, start, drained)
         formulas, status, is_regular = {}, PASSED, ONE
         slopes = sparse_jacobian(rates)
         speed = magnitude(substitute([slopes[x].get(x, ZERO) for x in rates], start))
@@ -169,6 +174,7 @@ def with_returned(
                 raise _ambiguous(
                     setting,
                     f"those who start in {x.value} could count as {' or '.join(names_of(homes))}",
+                    {x: setting.initial[x] for x in flows.uninfected},
                 )
             start[homes[0]] = start[homes[0]] + setting.initial[x]
     return start, is_certain
@@ -216,7 +222,9 @@ def _only_drains(flows: Flows, x: Expr, rate: Expr) -> bool:
     return is_alone and all(term.sign < 0 for term in terms)
 
 
-def _check_inhabited(flows: Flows, infections: Infections, emptied: list[Expr]) -> None:
+def _check_inhabited(
+    flows: Flows, infections: Infections, start: Mapping[Expr, Expr], emptied: list[Expr]
+) -> None:
     """Refuse a population in which, without infection, nobody is left to infect.
 
     That happens with vaccination or death but no births. A state may well empty if its members came
@@ -233,18 +241,37 @@ def _check_inhabited(flows: Flows, infections: Infections, emptied: list[Expr]) 
         if x not in emptied and (not is_zero(initial[x]) or is_born_into(x))
     ]
     supplied = reachable(flows.destinations, lasting)
+    deserted: list[Expr] = []
     for origins in infections.origins.values():
         occupied = [x for x in origins if not is_zero(initial[x])]
-        if occupied and all(x in emptied and x not in supplied for x in occupied):
-            raise _ambiguous(
-                flows.setting,
-                f"without infection, the only equilibrium has {listing(names_of(occupied))} empty",
-            )
+        if all(x in emptied and x not in supplied for x in occupied):
+            deserted += [x for x in occupied if x not in deserted]
+    if deserted:
+        raise _ambiguous(
+            flows.setting,
+            f"without infection, the only equilibrium has {listing(names_of(deserted))} empty, "
+            f"since {_why_empty(flows, deserted)}",
+            start,
+        )
 
 
-def _ambiguous(setting: Setting, reason: str) -> StudyError:
+def _why_empty(flows: Flows, emptied: list[Expr]) -> str:
+    reached = dict.fromkeys(y for x in emptied for y in flows.destinations[x])
+    if ends := [x for x in reached if x not in flows.infected and x not in emptied]:
+        return (
+            f"the members move to {listing(names_of(ends))} and are not replaced, "
+            "as under vaccination without births or waning"
+        )
+    return "the members leave and are not replaced, as with deaths but no births"
+
+
+def _ambiguous(setting: Setting, reason: str, start: Mapping[Expr, Expr]) -> DiseaseFreeError:
+    advice = "State it. For the population at the start of the run, with nobody infected, add:"
+    fix = "\n    ".join([advice, *lines_stating(setting, start)])
     where = setting.system.where / "infected"
-    return where.error(f"the disease-free state is ambiguous: {reason}", _STATE_IT)
+    return DiseaseFreeError(
+        *where.error(f"the disease-free state is ambiguous: {reason}", fix).args
+    )
 
 
 def _feasible(setting: Setting, values: Mapping[Expr, Expr]) -> Expr:

@@ -5,6 +5,9 @@ import pytest
 
 import sweep
 from sweep.cli import main
+from sweep.reporting.export.balances import implied_equations
+from sweep.reporting.models import study_behind
+from tests.epidemic.test_stating import VACCINATION
 
 AWKWARD = sweep.Model(
     flows={"loss[age]": "S[age] ->: Λ * S[age]^2^k if t < 3 and not k > 1 else floor(abs(率))"},
@@ -51,3 +54,42 @@ def test_it_compiles(documents, name):
 def test_a_model_has_no_outputs_to_choose(tmp_path):
     with pytest.raises(sweep.StudyError, match="no results"):
         sweep.export("sir", tmp_path / "sir.tex", "R0")
+
+
+def test_flows_give_their_equations_and_new_infections_go_by_name(tmp_path):
+    sweep.export(sweep.Model(**VACCINATION, disease_free={"S[age]": "N[age]"}), tmp_path / "v.tex")
+    text = (tmp_path / "v.tex").read_text("utf-8").replace(r"\text{age}", "a")
+    assert r"\frac{\mathrm{d}V_{a}}{\mathrm{d}t} &= \nu\,S_{a}" in text
+    assert r"\frac{\mathrm{d}S_{a}}{\mathrm{d}t} &= -\lambda_{a}\,S_{a} - \nu\,S_{a}" in text
+    assert r"$I_{\text{60+}}$ & $\text{infection}_{\text{60+}}$ \\" in text
+    assert "(...)" not in text
+
+
+def test_long_new_infections_without_a_name_are_typeset_whole(tmp_path):
+    force = "beta * susceptibility[age] * sum(contacts[age, j] * I[j] / (N[j] - R[j]) for j in age)"
+    model = sweep.Model(
+        {
+            "S[age]": f"-{force} * S[age]",
+            "P[age]": f"-{force} * P[age]",
+            "I[age]": f"{force} * (S[age] + P[age]) - I[age]",
+            "R[age]": "I[age]",
+        },
+        groups=VACCINATION["groups"],
+        infected=["I"],
+        parameters={"beta": 1, "susceptibility[age]": 1, "contacts[age, age]": 1, "N[age]": 9},
+        disease_free={"S[age]": 5, "P[age]": 4},
+    )
+    sweep.export(model, tmp_path / "long.tex")
+    table = (tmp_path / "long.tex").read_text("utf-8").split("state & new infections")[1]
+    assert table.split("bottomrule")[0].count(r"\text{contacts}_") == 3 * 3 * 2
+
+
+def test_members_that_differ_get_an_equation_each():
+    flows = {"ageing[age]": "S[age] -> S[age + 1]: a * S[age]", "pair": "2 A -> B: A^2 - B"}
+    model = sweep.Model(flows=flows, groups={"age": 2}, parameters={"a": 1})
+    assert implied_equations(study_behind(model).model.system, flows) == {
+        "S[1]": "- ageing[1]",
+        "S[2]": "ageing[1] - ageing[2]",
+        "A": "- 2 * (A^2 - B)",
+        "B": "(A^2 - B)",
+    }

@@ -1,14 +1,18 @@
 """The output functions of epidemic models."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 from sweep.compute.functions import Call, OutputFunction
 from sweep.compute.nodes import integrates
 from sweep.compute.trajectories.cumulative import has_cumulative
+from sweep.epidemic.disease_free import DiseaseFreeError
 from sweep.epidemic.epidemic import Epidemic
 from sweep.epidemic.outputs import bifurcation_coefficients, epidemic_of, threshold
 from sweep.epidemic.periodic import periodic_r0
 from sweep.epidemic.setting import changes_with_time
 from sweep.epidemic.strain import carriers, invasion_number, spreading_states, strain_r0
-from sweep.errors import listing
+from sweep.errors import StudyError, listing
 from sweep.expr.graph import Expr, state, states_in
 from sweep.expr.notation import names_of
 from sweep.expr.syntax import Syntax
@@ -95,7 +99,18 @@ def _periodic_r0(use: Call, argument: Syntax) -> Expr:
     return periodic_r0(_epidemic(use), period)
 
 
-FUNCTIONS = [
+def _naming_its_use(bind: Callable[..., Expr]) -> Callable[..., Expr]:
+    def bound(use: Call, *arguments: Syntax) -> Expr:
+        try:
+            return bind(use, *arguments)
+        except DiseaseFreeError as error:
+            need = f"It is needed for {use.tree.text}() in {use.binder.formula.role}."
+            raise StudyError(f"{error}\n{need}") from None
+
+    return bound
+
+
+_FUNCTIONS = [
     OutputFunction(
         "R0",
         (),
@@ -183,3 +198,4 @@ FUNCTIONS = [
         critical_value=0,
     ),
 ]
+FUNCTIONS = [replace(x, bind=_naming_its_use(x.bind)) for x in _FUNCTIONS]

@@ -6,11 +6,12 @@ from collections.abc import Iterator
 from sweep.analysis.epidemic.document import Chapter, Part, TextTable, figure
 from sweep.analysis.epidemic.findings import Findings
 from sweep.analysis.epidemic.flow_table import flow_parts
+from sweep.analysis.epidemic.formulas import sum_of_terms
 from sweep.analysis.equilibria.point import ModelPoint
 from sweep.analysis.equilibria.stability import Equilibrium
 from sweep.errors import listing
 from sweep.expr.graph import is_zero
-from sweep.expr.notation import as_text, names_of
+from sweep.expr.notation import names_of
 from sweep.expr.terms import signed_sum
 
 _MOST_ROWS = 10
@@ -108,7 +109,8 @@ def _reproduction(found: Findings) -> Iterator[Part]:
     entered = [x for x, value in new.items() if not is_zero(value)]
     yield f"New infections, as {source}, enter {listing(names_of(entered)) or 'no state'}."
     if 0 < len(entered) <= _MOST_ROWS:
-        yield TextTable(["state", "new infections"], [[x.value, as_text(new[x])] for x in entered])
+        texts = {x: sum_of_terms(epidemic.setting, epidemic.infections.new[x]) for x in entered}
+        yield TextTable(["state", "new infections"], [[x.value, texts[x]] for x in entered])
     if reservoirs := epidemic.infections.reservoirs:
         yield f"What is shed into {listing(names_of(reservoirs))} counts as a transition."
     states = names_of(epidemic.setting.infected)

@@ -39,7 +39,7 @@ _LONGEST_WAIT_SECONDS = 0.1
 
 
 @dataclass(frozen=True)
-class Outcome:
+class ChunkOutcome:
     """What came of some chunks. Outcomes of separate chunks add up.
 
     Attributes:
@@ -58,8 +58,8 @@ class Outcome:
     def computed(self) -> int:
         return self.tally.points - self.reused - self.copied
 
-    def __add__(self, other: Outcome) -> Outcome:
-        return Outcome(
+    def __add__(self, other: ChunkOutcome) -> ChunkOutcome:
+        return ChunkOutcome(
             self.tally + other.tally,
             self.reused + other.reused,
             self.seconds + other.seconds,
@@ -102,7 +102,7 @@ class Computation:
 
     def run_chunk(
         self, destination: Destination, number: int, core: AbstractContextManager[Any] | None = None
-    ) -> Outcome:
+    ) -> ChunkOutcome:
         """Compute a chunk and put it in the destination, unless an intact copy is already there.
 
         `core` is held while computing, and not while waiting for the storage.
@@ -111,7 +111,7 @@ class Computation:
         with self.watchdog.activity(destination.description):
             status = destination.reuse(chunk)
         if status is not None:
-            return Outcome(self.tally(chunk, status), chunk.points)
+            return ChunkOutcome(self.tally(chunk, status), chunk.points)
         with core or nullcontext():
             arrays = destination.buffers(chunk)
             left = self._copy(chunk, arrays)
@@ -124,7 +124,7 @@ class Computation:
         with self.watchdog.activity(destination.description):
             destination.commit(chunk, arrays, summary)
         copied = 0 if left is None else chunk.points - len(left)
-        return Outcome(self.tally(chunk, arrays["status"]), seconds=seconds, copied=copied)
+        return ChunkOutcome(self.tally(chunk, arrays["status"]), seconds=seconds, copied=copied)
 
     def _copy(self, chunk: Chunk, arrays: Arrays) -> Points | None:
         """Copy what an earlier run holds, and return the rows that are left; None for all."""

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from sweep.compute.nodes import integrates
 from sweep.engine import recent, units
-from sweep.engine.computation import Computation, Outcome
+from sweep.engine.computation import ChunkOutcome, Computation
 from sweep.engine.cube import CubeLike
 from sweep.engine.failures import Tally
 from sweep.engine.results.chunks import Chunking
@@ -96,7 +96,7 @@ class Runner:
         self.computation.copier = copier
         return copier.overlap.notes()
 
-    def reuse_summary(self, outcome: Outcome) -> str:
+    def reuse_summary(self, outcome: ChunkOutcome) -> str:
         """How much was copied; empty if there was nothing to copy from, or nothing left to do."""
         needed = outcome.tally.points - outcome.reused
         if self.computation.copier is None or not needed:
@@ -147,7 +147,7 @@ class Runner:
         client: Client | None = None,
         shard: tuple[int, int] = (0, 1),
         progress: bool | None = None,
-    ) -> tuple[Destination, Outcome]:
+    ) -> tuple[Destination, ChunkOutcome]:
         """Finish every `shard[1]`th chunk, from number `shard[0]`."""
         is_whole_and_local = client is None and shard == (0, 1)
         if self._is_quick and is_whole_and_local and workers in (None, 1) and not progress:
@@ -182,9 +182,9 @@ class Runner:
             recent.note_cost(self.contents.study_text, meter.total.seconds)
         return destination, meter.total
 
-    def _run_on_this_thread(self) -> tuple[Destination, Outcome]:
+    def _run_on_this_thread(self) -> tuple[Destination, ChunkOutcome]:
         """Only for a run that is known to be short: Ctrl-C goes unheard inside a kernel."""
-        destination, total = self.prepare(), Outcome()
+        destination, total = self.prepare(), ChunkOutcome()
         for number in range(len(self.chunking)):
             total += self.computation.run_chunk(destination, number)
         return destination, total

@@ -4,49 +4,48 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sweep.compute.functions import Scopes
 from sweep.compute.likelihood.node import log_likelihood
 from sweep.compute.likelihood.observations import Observations
-from sweep.compute.problem import SCENARIO, Problem, Times
+from sweep.compute.problem import SCENARIO, Problem
 from sweep.errors import StudyError
 from sweep.expr.graph import Expr, number
-from sweep.expr.tokens import NAME
 from sweep.files.notes import FileNote, reading_log
 from sweep.files.source import CommandLine, Keys, Where, read_toml
-from sweep.files.validation import plain, validate
+from sweep.files.validation import validate
 from sweep.model.groups import Groups
-from sweep.model.inputs import first_date
-from sweep.model.loading import CheckedModel, load_model
-from sweep.model.misspelling import mentioned
-from sweep.study.calendar import NO_ORIGIN, with_days
+from sweep.model.loading import CheckedModel
+from sweep.study.calendar import with_days
 from sweep.study.coverage import check_coverage, with_dated_inputs
-from sweep.study.data.checks import check_times
-from sweep.study.data.rows import DataRows, read_rows
-from sweep.study.data.sets import DataSet
-from sweep.study.data.ties import check_fitted_are_free, check_without_scenario, tied_scenarios
+from sweep.study.data.rows import read_rows
+from sweep.study.data.ties import check_without_scenario, tied_scenarios
 from sweep.study.equilibration import with_equilibration
 from sweep.study.fitted import guesses, noting_guesses, with_nominal_value
-from sweep.study.functions import FUNCTIONS
 from sweep.study.grid import build_axis
 from sweep.study.misplaced import check_placement
 from sweep.study.outputs import Output, build_outputs
 from sweep.study.overrides import apply_overrides, check_use, keys_set, unused_keys, without_files
+from sweep.study.parts import (
+    as_stored,
+    column_places,
+    cube_names,
+    data_of,
+    design_of,
+    model_of,
+    plain_keys,
+    priors_of,
+    times_of,
+)
 from sweep.study.petab import PETAB_SUFFIXES, read_petab
-from sweep.study.schema import StudySection, TimeSection
-from sweep.study.space import Design, Space
+from sweep.study.schema import StudySection
+from sweep.study.space import Space
 from sweep.study.stochastic import check_realisable, check_repeatable, ready_for_chance
-from sweep.study.times import build_times
 
 if TYPE_CHECKING:
     from sweep.study.priors import FittedParameter
-
-_CUBE_NAMES = ("status", "scenario", "sample", "time")
-RECORDED = ("solver_method", "solver_steps")
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,19 +140,19 @@ def _assembled(
 ) -> tuple[CheckedStudy, dict[str, Where]]:
     """The study, and the place of each key that sets a parameter."""
     check_placement(keys, where)
-    section = validate(StudySection, with_days(_plain_keys(keys), where), where)
-    design, fitted = _design(section, where), _priors(section, where)
+    section = validate(StudySection, with_days(plain_keys(keys), where), where)
+    design, fitted = design_of(section, where), priors_of(section, where)
     axes = {n: build_axis(n, given, where / "grid" / n) for n, given in section.grid.items()}
     space = Space(axes, tuple(section.scenarios) if sweeps_scenarios else (), design)
     places = keys_set(section, design.names if design else (), where)
-    places |= _column_places(section, places)
-    model = _model(section, places, where)
+    places |= column_places(section, places)
+    model = model_of(section, places, where)
     groups, origin = Groups(model.system.groups), section.time.origin if section.time else None
     rows = {k: read_rows(x, groups, origin, where / "data" / k) for k, x in section.data.items()}
-    if times := _times(section, rows, where):
+    if times := times_of(section, rows, where):
         model = with_dated_inputs(model, origin, times, places)
         check_coverage(model, origin, times, where)
-    section = _as_stored(without_files(section, groups, where), rows, fitted)
+    section = as_stored(without_files(section, groups, where), rows, fitted)
     guessed = guesses(fitted, model.draft.system, places) if fitted else {}
     system = apply_overrides(model.draft, section, places, where, guessed)
     if section.scenarios and not sweeps_scenarios:
@@ -161,8 +160,8 @@ def _assembled(
     problem = Problem(system, space.swept, times, section.solver)
     problem = ready_for_chance(problem, model.draft, section, where)
     section, problem = with_equilibration(section, problem, where)
-    data, observations = _data(rows, problem, section)
-    taken = _cube_names(problem, places)
+    data, observations = data_of(rows, problem, section)
+    taken = cube_names(problem, places)
     outputs = build_outputs(section.outputs, problem, taken, where / "outputs", data)
     check_realisable(outputs, problem, where / "outputs")
     outputs = tuple(noting_guesses(output, guessed, system) for output in outputs)
@@ -172,49 +171,6 @@ def _assembled(
         defaults = [*model.system.parameters, *guessed]
         check_without_scenario(section, system, defaults, study.expressions, observations)
     return study, places
-
-
-def _priors(section: StudySection, where: Where) -> tuple[FittedParameter, ...]:
-    if not section.fit:
-        return ()
-    from sweep.study.priors import read_priors  # Late, as in `_design`.
-
-    if not section.data:
-        raise (where / "fit").error(
-            "there is no data to fit to", "Add a table such as [data.cases]."
-        )
-    fitted = read_priors(section.fit, where / "fit")
-    check_fitted_are_free(section, [each.name for each in fitted], where)
-    return fitted
-
-
-def _times(section: StudySection, rows: Mapping[str, DataRows], where: Where) -> Times | None:
-    last = max((max(x.times) for x in rows.values() if x.section.time), default=None)
-    if section.time is None and last is None:
-        return None
-    return build_times(section.time or TimeSection(), where / "time", last)
-
-
-def _as_stored(
-    section: StudySection, rows: Mapping[str, DataRows], fitted: Sequence[FittedParameter]
-) -> StudySection:
-    data = {name: x.section.model_dump(exclude_defaults=True) for name, x in rows.items()}
-    fit = {"parameters": {x.name: x.keys for x in fitted}} if fitted else {}
-    outputs = section.outputs or ({"log_likelihood": "log_likelihood()"} if data else {})
-    return section.model_copy(update={"data": data, "fit": fit, "outputs": outputs})
-
-
-def _data(
-    rows: Mapping[str, DataRows], problem: Problem, section: StudySection
-) -> tuple[dict[str, DataSet], tuple[Observations, ...]]:
-    data, observations = {}, []
-    for name, own in rows.items():
-        check_times(own, problem, bool(section.time and "start" in section.time.model_fields_set))
-        data[name] = DataSet(name, own, problem, list(section.scenarios))
-        bound = data[name].bind(Scopes(problem, FUNCTIONS))
-        data[name].check(bound)
-        observations += bound
-    return data, tuple(observations)
 
 
 def _sample_in_use(study: CheckedStudy) -> dict[str, Any] | None:
@@ -235,23 +191,6 @@ def _check_use(study: CheckedStudy, places: Mapping[str, Where]) -> None:
     doubtful = {key: place for key, place in places.items() if key not in known}
     computed = [*study.expressions, *of_data, *study.problem.equilibrated.values()]
     check_use(study.problem.system, computed, doubtful)
-
-
-def _cube_names(problem: Problem, places: Mapping[str, Where]) -> list[str]:
-    """The names in the cube besides the outputs."""
-    system = problem.system
-    for name in system.groups.keys() & {*_CUBE_NAMES, "statistic"}:
-        raise (system.where / "groups" / name).error(
-            f"a group cannot be called '{name}': the cube uses that name"
-        )
-    own = [*_CUBE_NAMES, *system.groups]
-    own += RECORDED if problem.solver.record else ()
-    for name in problem.swept:
-        if name in own:
-            raise places[name].error(
-                f"a swept parameter cannot be called '{name}': the cube uses that name"
-            )
-    return [*own, *problem.swept]
 
 
 def _check_outputs(study: CheckedStudy, needs_outputs: bool) -> None:
@@ -321,65 +260,3 @@ def read_study_file(given: Any) -> tuple[dict[str, Any], Where] | None:
 def _read_file(path: Path) -> tuple[dict[str, Any], Where]:
     is_petab = path.suffix.lower() in PETAB_SUFFIXES
     return (read_petab(path), Where(path)) if is_petab else read_toml(path)
-
-
-def _column_places(section: StudySection, places: Mapping[str, Where]) -> dict[str, Where]:
-    """The places of the columns of draws that were taken by default. Such a column may be no
-    parameter at all, so its errors advise `columns`."""
-    if section.sample is None or section.sample.get("columns"):
-        return {}
-    from sweep.study.sampling.posterior import CHOOSE_COLUMNS
-
-    return {
-        key: replace(place, advice=CHOOSE_COLUMNS)
-        for key, place in places.items()
-        if place.keys[0] == "sample" and key not in section.sample.get("parameters", {})
-    }
-
-
-def _plain_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
-    """A table of draws stays as it is, since its arrays' dimensions say what a draw is."""
-    sample = keys.get("sample")
-    if hasattr(sample, "columns") or hasattr(sample, "data_vars"):
-        sample = {"table": sample}
-    if not (isinstance(sample, Mapping) and isinstance(sample.get("table"), Mapping)):
-        return dict(plain({**keys, "sample": sample}))
-    found: dict[str, Any] = plain({**keys, "sample": {**sample, "table": None}})
-    found["sample"]["table"] = sample["table"]
-    return found
-
-
-def _model(section: StudySection, places: Mapping[str, Where], where: Where) -> CheckedModel:
-    origin = section.time.origin if section.time else None
-    given, place = section.model, where / "model"
-    if section.infected is not None:
-        given = {"base": given, "infected": section.infected}
-        place = replace(where, moved={("base",): place})
-    used = mentioned([section.outputs, section.parameters, section.initial, section.scenarios])
-    used |= mentioned([[x.get("predicted"), x.get("noise")] for x in section.data.values()])
-    used |= mentioned(section.equilibrate)
-    model = load_model(given, place, places, origin, used)
-    if origin is None and (date := first_date(model.section.inputs)):
-        raise (where / "time").error(f"the model's inputs have dates, from {date}", NO_ORIGIN)
-    return model
-
-
-def _design(section: StudySection, where: Where) -> Design | None:
-    if section.sample is None:
-        return None
-    # Sampling needs SciPy, which is slow to import.
-    from sweep.study.sampling import build_design
-
-    has_headings = "file" in section.sample or "table" in section.sample
-    known = _parameter_names(section, where) if has_headings else ()
-    return build_design(section.sample, where / "sample", known, section.solver.is_stochastic)
-
-
-def _parameter_names(section: StudySection, where: Where) -> list[str]:
-    """The names that the headings of a table of draws may mean, whatever their letter case."""
-    texts = [*section.parameters.values(), *section.initial.values()]
-    known = [name for text in texts if isinstance(text, str) for name in NAME.findall(text)]
-    # A model that needs the draws does not load yet; its real faults are reported later.
-    with suppress(StudyError), reading_log(discard=True):
-        known += _model(section, keys_set(section, (), where), where).system.parameters
-    return list(dict.fromkeys(known))

@@ -20,7 +20,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.engine import units
-from sweep.engine.computation import Outcome
+from sweep.engine.computation import ChunkOutcome
 from sweep.engine.results.contents import versions
 from sweep.engine.results.destination import Destination
 from sweep.engine.scheduling import worker
@@ -134,7 +134,7 @@ def run_on_cluster(
     client: Client,
     destination: Destination,
     numbers: NDArray[np.int64],
-    report: Callable[[Outcome], None],
+    report: Callable[[ChunkOutcome], None],
     watchdog: Watchdog,
     reuse: str | None = None,
 ) -> None:

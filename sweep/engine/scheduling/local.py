@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.engine.computation import Computation, Outcome
+from sweep.engine.computation import ChunkOutcome, Computation
 from sweep.engine.results.destination import Destination
 
 _T = TypeVar("_T")
@@ -25,12 +25,12 @@ def run_on_threads(
     destination: Destination,
     numbers: NDArray[np.int64],
     workers: int,
-    report: Callable[[Outcome], None],
+    report: Callable[[ChunkOutcome], None],
 ) -> None:
     """Finish the chunks with these numbers, in about that order, and report each one."""
     from dask.threaded import get
 
-    def finished(key: Any, outcome: Outcome, *_: Any) -> None:
+    def finished(key: Any, outcome: ChunkOutcome, *_: Any) -> None:
         computation.watchdog.reset()
         report(outcome)
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from sweep.engine import units
-from sweep.engine.computation import Outcome
+from sweep.engine.computation import ChunkOutcome
 
 # The pause between lines in a log grows from the first of these to the second.
 _FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 2.0, 60.0
@@ -21,10 +21,10 @@ class Meter:
 
     def __init__(self, points: int) -> None:
         self.points = points
-        self.total = Outcome()
+        self.total = ChunkOutcome()
         self._marks = deque([(time.monotonic(), 0)], _OUTCOMES_IN_RATE)
 
-    def add(self, outcome: Outcome) -> None:
+    def add(self, outcome: ChunkOutcome) -> None:
         self.total += outcome
         if not self.total.computed:
             self._marks.clear()
@@ -43,7 +43,7 @@ class Meter:
 
 
 @contextmanager
-def showing(meter: Meter, progress: bool | None) -> Iterator[Callable[[Outcome], None]]:
+def showing(meter: Meter, progress: bool | None) -> Iterator[Callable[[ChunkOutcome], None]]:
     """Yield a function to call with each outcome.
 
     If `progress` is None, a terminal or a notebook gets a bar, and a log gets nothing.
@@ -57,7 +57,7 @@ def showing(meter: Meter, progress: bool | None) -> Iterator[Callable[[Outcome],
         yield _lines(meter)
 
 
-def _bar(meter: Meter) -> Iterator[Callable[[Outcome], None]]:
+def _bar(meter: Meter) -> Iterator[Callable[[ChunkOutcome], None]]:
     from rich.console import Console
     from rich.progress import BarColumn, Progress, SpinnerColumn
 
@@ -65,19 +65,19 @@ def _bar(meter: Meter) -> Iterator[Callable[[Outcome], None]]:
     with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task(meter.line(), total=meter.points)
 
-        def report(outcome: Outcome) -> None:
+        def report(outcome: ChunkOutcome) -> None:
             meter.add(outcome)
             bar.update(task, completed=meter.total.tally.points, description=meter.line())
 
         yield report
 
 
-def _lines(meter: Meter) -> Callable[[Outcome], None]:
+def _lines(meter: Meter) -> Callable[[ChunkOutcome], None]:
     """Print ever less often, so that a long run's log stays short."""
     pause = _FIRST_PAUSE_SECONDS
     due = time.monotonic() + pause
 
-    def report(outcome: Outcome) -> None:
+    def report(outcome: ChunkOutcome) -> None:
         nonlocal due, pause
         meter.add(outcome)
         is_first_work = 0 < outcome.computed == meter.total.computed

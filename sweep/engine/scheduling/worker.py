@@ -7,7 +7,7 @@ from collections import deque
 from dataclasses import dataclass
 from typing import Any
 
-from sweep.engine.computation import Computation, Outcome
+from sweep.engine.computation import ChunkOutcome, Computation
 from sweep.engine.results.chunks import Chunking
 from sweep.engine.results.contents import Contents, versions
 from sweep.engine.results.destination import ChunkBuffer, ChunkResult
@@ -24,7 +24,7 @@ MUST_MATCH = ("odesweep", "python", "numpy", "scipy", "numba", "llvmlite", "dask
 # Several clients may share a worker, and none tells it when a run has ended.
 _RUNS_KEPT = 16
 
-TaskResult = tuple[Outcome, list[ChunkResult]]
+TaskResult = tuple[ChunkOutcome, list[ChunkResult]]
 
 
 @dataclass(frozen=True)
@@ -62,12 +62,14 @@ def run_chunks(fields: dict[str, Any], numbers: list[int]) -> TaskResult:
         computation.stop()
     if store is not None:
         with store.explained():
-            return sum((computation.run_chunk(store, number) for number in numbers), Outcome()), []
+            return sum(
+                (computation.run_chunk(store, number) for number in numbers), ChunkOutcome()
+            ), []
     buffer = ChunkBuffer(
         computation.contents, Chunking(computation.contents.sizes, spec.chunk_shape)
     )
     return sum(
-        (computation.run_chunk(buffer, number) for number in numbers), Outcome()
+        (computation.run_chunk(buffer, number) for number in numbers), ChunkOutcome()
     ), buffer.chunks
 
 

@@ -37,15 +37,21 @@ _INTERVALS_A_STEP = 4
 _FAILURE_RESOLUTION = 1e-3
 # A point that cannot get through this share of the run has failed at its start.
 _FIRST_INSTANT = 1e-12
+# Beside the most negative state, one that is less than this share as deep may be round-off.
+_SHALLOW = 1e-3
 
 
 @dataclass(frozen=True)
 class Retraced:
-    """`values` has a row for each quantity. After a failure, `times` end just before it."""
+    """`values` has a row for each quantity. After a failure, `times` end just before it.
+
+    `negative` are the states that went below zero, if that was the failure and they can be told.
+    """
 
     times: Floats
     values: Floats
     status: int
+    negative: tuple[str, ...] = ()
 
 
 def quantities(system: System) -> dict[str, Expr]:
@@ -77,9 +83,12 @@ class _Point:
         start, end = times.start, times.end
         whole = self._solve(start, end)
         status, last = int(whole.status[0]), end
+        negative: tuple[str, ...] = ()
         if status != Status.OK:
-            if (reached := self._last_end_reached(start, end)) is None:
-                return Retraced(np.array([start]), self._at_start(times)[:, None], status)
+            reached, failed = self._ends_around_failure(start, end)
+            negative = self._negative_at(start, failed) if status == Status.NEGATIVE else ()
+            if reached is None:
+                return Retraced(np.array([start]), self._at_start(times)[:, None], status, negative)
             end, last = reached, reached - _FAILURE_RESOLUTION * (reached - start)
         saved = [time for time in times.saved if time <= last]
         if status != Status.OK and len(saved) < 2:
@@ -88,7 +97,7 @@ class _Point:
         if saved[-1] < last and (status != Status.OK or not times.saved):
             saved.append(last)
         found = self._solve(start, end, saved)
-        return Retraced(np.array(saved), np.concatenate(found.values), status)
+        return Retraced(np.array(saved), np.concatenate(found.values), status, negative)
 
     def _solve(self, start: float, end: float, saved: Sequence[float] = ()) -> Results:
         series = [SERIES(x) for x in self._quantities]
@@ -98,8 +107,22 @@ class _Point:
         evaluator = Evaluator(replace(self._problem, times=times), expressions)
         return self._computation.evaluate(self._columns, 1, evaluator)
 
-    def _last_end_reached(self, start: float, end: float) -> float | None:
-        """By bisection, since a solver tells only whether it failed. None if at the very start."""
+    def _negative_at(self, start: float, end: float) -> tuple[str, ...]:
+        """The states that should not be negative and are, if the solver is let through to `end`."""
+        system = self._problem.system
+        unchecked = replace(system, nonnegative=())
+        problem = replace(self._problem, system=unchecked, times=Times(start, end, (end,)))
+        if not (names := system.nonnegative) or problem.solver.is_stochastic:
+            return ()
+        evaluator = Evaluator(problem, [SERIES(state(name)) for name in names])
+        values = np.ravel(self._computation.evaluate(self._columns, 1, evaluator).values)
+        return tuple(compress(names, values < _SHALLOW * min(values.min(), 0)))
+
+    def _ends_around_failure(self, start: float, end: float) -> tuple[float | None, float]:
+        """The last end that the solver reaches, if any, and the first that it does not.
+
+        By bisection, since a solver tells only whether it failed.
+        """
 
         def reaches(time: float) -> bool:
             return bool(self._solve(start, time).status[0] == Status.OK)
@@ -107,12 +130,12 @@ class _Point:
         # The round-off of time, too, limits how short a run can be.
         short = _FIRST_INSTANT * max(end - start, abs(start))
         if not reaches(start + short):
-            return None
+            return None, start + short
         long = end - start
         while long - short > _FAILURE_RESOLUTION * short:
             middle = math.sqrt(short * long)
             short, long = (middle, long) if reaches(start + middle) else (short, middle)
-        return start + short
+        return start + short, start + long
 
     def _at_start(self, times: Times) -> Floats:
         """From the formulas alone, since they show which initial value or rate is at fault."""

@@ -14,7 +14,7 @@ from sweep.engine.cube import StudyLike, cube_of, is_store_name, study_of
 from sweep.engine.failures import Cause
 from sweep.engine.results.contents import Contents
 from sweep.engine.retrace import Retraced, quantities, retrace
-from sweep.errors import StudyError
+from sweep.errors import StudyError, listing
 from sweep.files.source import Where
 from sweep.files.validation import validate
 from sweep.model.groups import base_name
@@ -173,6 +173,7 @@ def _notice(retraced: Retraced, stored: int, start: float) -> str:
         cause, last = Cause(retraced.status, 1, {}, ()), retraced.times[-1]
         when = "at its start" if last == start else f"just after t = {last:.6g}"
         reason, remedy = cause.advice
+        reason = f"{listing(retraced.negative)} went below zero" if retraced.negative else reason
         return f"the point fails {when} with {cause.name}: {reason}\nTo mend it, {remedy}."
     if stored > Status.OK:
         cause = Cause(stored, 1, {}, ())

@@ -118,6 +118,17 @@ def test_a_blow_up_is_followed_to_just_before_it(k):
     assert found.status == 4
 
 
+def test_the_state_that_goes_negative_is_named():
+    # `fast` is nearer to zero all along, and `signed` may be negative.
+    equations = {"fast": "-9 * fast", "S": "-doses", "signed": "-5"}
+    model = sweep.Model(
+        equations, parameters={"doses": 0}, initial={"fast": 1, "S": 10}, nonnegative=["fast", "S"]
+    )
+    study = sweep.Study(model, grid={"doses": [2]}, time={"end": 9}, outputs={"S_end": "final(S)"})
+    with pytest.warns(RuntimeWarning, match=r"t = 4\.99\d* with negative: S went below zero"):
+        sweep.trajectory(study)
+
+
 def test_a_point_that_fails_at_once_shows_its_start():
     model = {"equations": {"y": "root"}, "definitions": {"root": "sqrt(y)", "twice": "2 * y"}}
     study = sweep.Study(model, initial={"y": -1}, time={"end": 1}, outputs={"y": "final(y)"})

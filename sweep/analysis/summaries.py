@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from sweep.analysis.samples import tiles
+from sweep.analysis.samples.bands import is_bands, summary_of_bands
 from sweep.analysis.samples.design import design_of, wrong_design
 from sweep.analysis.samples.gaps import count_without_value, missing_values_error
 from sweep.analysis.samples.intervals import check_confidence, t_critical, wilson
@@ -17,7 +18,7 @@ from sweep.analysis.samples.quantity import Quantity, Subtracted, Tile
 from sweep.analysis.samples.results import TilePass, gather
 from sweep.analysis.samples.sums import GroupBlock, Sums, TileReader
 from sweep.arrays import Floats
-from sweep.engine.cube import CubeLike
+from sweep.engine.cube import CubeLike, cube_of
 from sweep.errors import StudyError, listing, suggest
 from sweep.files.notes import warn
 from sweep.study.sampling.methods import Morris
@@ -39,6 +40,7 @@ def summarize(
         cube: A cube or a store.
         output: An output's name, or an expression of outputs such as "peak / 1000". Of an output
             on groups, "sum(deaths)" is the total in each draw, and "deaths[old]" is one member.
+            A `bands()` output gives the statistics that it has stored.
         quantiles: Shares from 0 to 1.
         confidence: The level of the mean's interval.
         drop_failed: Leave out missing values, instead of refusing.
@@ -67,6 +69,12 @@ def summarize(
         >>> summary["mean"].round(1).item(), summary["quantiles"].round(1).values.tolist()
         (5.0, [1.0, 9.0])
     """
+    # Quantity has the better advice for a DataArray.
+    cube = cube if isinstance(cube, xr.DataArray) else cube_of(cube)
+    if isinstance(cube, xr.Dataset) and is_bands(cube, output):
+        check_confidence(confidence)
+        shares, group = _shares(quantiles), _rows_per_draw(cube)
+        return summary_of_bands(cube, output, shares, confidence, group, drop_failed)
     quantity = Quantity.of(cube, output)
     summary = summary_of(quantity, quantiles, confidence, drop_failed)
     return _checked_for_absence(summary, quantity, drop_failed)
@@ -103,7 +111,7 @@ def probability(
     """
     check_confidence(confidence)
     quantity = Quantity.of(cube, condition)
-    group = _rows_per_draw(quantity)
+    group = _rows_per_draw(quantity.cube)
 
     def tile_statistics(tile: Tile) -> Sums:
         noise = NoiseTally()
@@ -212,9 +220,9 @@ def _paired(quantity: Quantity, scenario: str, minus: str | None) -> Quantity:
     return Subtracted(second.cube, second.text, second.expression, first, both)
 
 
-def _rows_per_draw(quantity: Quantity) -> int:
+def _rows_per_draw(cube: xr.Dataset) -> int:
     """How many rows count as one independent draw: those of a Saltelli group share values."""
-    design = design_of(quantity.cube)
+    design = design_of(cube)
     if isinstance(design.method, Morris):
         raise wrong_design(design, "a summary needs true draws, such as those of", '"lhs"')
     return design.method.group if design.method else 1
@@ -236,7 +244,7 @@ def summary_of(
 ) -> xr.Dataset:
     """What `summarize` gives, of the draws that have a value. Show `never` beside it."""
     check_confidence(confidence)
-    shares, group = _shares(quantiles), _rows_per_draw(quantity)
+    shares, group = _shares(quantiles), _rows_per_draw(quantity.cube)
 
     def mean_and_sd(tile: Tile) -> Sums:
         reader = TileReader(quantity, tile, drop_failed=True)

@@ -27,7 +27,7 @@ def summarize(
     Args:
         store: A finished run.
         outputs: Outputs, expressions such as "sum(deaths)" for the total over groups, or
-            conditions such as "R0 > 1". By default, all outputs but series.
+            conditions such as "R0 > 1" or "alarm < 2021-05-01". By default, all outputs but series.
         scenario: Summarize this scenario less each other one, draw by draw.
         minus: With --scenario, the one scenario to subtract.
         quantiles: A share from 0 to 1. May be repeated. By default, 2.5, 25, 50, 75 and 97.5%.
@@ -39,8 +39,11 @@ def summarize(
     """
     from sweep.analysis.defaults import summaries_of
     from sweep.cli.statistics import present, selected_cube
+    from sweep.reporting.export.statistics import with_dates
 
     check_minus(scenario, minus)
     cube = selected_cube(store, select, table)
     results = summaries_of(cube, outputs, scenario, minus, quantiles, confidence, drop_failed)
+    if not as_json and table is None:
+        results = [with_dates(result, cube) for result in results]
     present(results, as_json, table)

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -68,6 +68,7 @@ def outcome_table(cube: xr.Dataset, outcome: Outcome) -> OutcomeTable | str:
         header = ["Scenario", *header, *([] if change is None else [f"Change from {first}"])]
     number = partial(_number, digits=3 if is_sampled else 4 if outcome.dims else 7)
     write, absence = _writer(cube, outcome, number), absence_of([outcome.explanation])
+    unit = " days" if outcome.is_time and time_origin(cube) else ""
 
     def row(place: dict[Hashable, int]) -> Iterator[TableCell]:
         if "scenario" in place:
@@ -75,7 +76,7 @@ def outcome_table(cube: xr.Dataset, outcome: Outcome) -> OutcomeTable | str:
         yield _cell(found.isel(place), write, absence)
         if change is not None and place["scenario"]:
             own = change.isel(place | {"scenario": place["scenario"] - 1})
-            yield _cell(own, lambda x: "+" * (x > 0) + number(x), absence)
+            yield _change_cell(own, lambda x: "+" * (x > 0) + number(x) + unit, absence, is_sampled)
         elif change is not None:
             yield TableCell()
 
@@ -220,6 +221,19 @@ def _cell(found: xr.Dataset, write: Callable[[float], str], absence: str) -> Tab
         if known[name]
     ]
     return TableCell(value, interval, "; ".join(remarks))
+
+
+def _change_cell(
+    change: xr.Dataset, write: Callable[[float], str], absence: str, is_sampled: bool
+) -> TableCell:
+    """It says if it covers fewer draws, since it is then not the difference of the two means."""
+    draws = int(change["draws"])
+    used = draws - int(change["never"]) - int(change["failed"])
+    if not (is_sampled and 0 < used < draws):
+        return _cell(change, write, absence)
+    cell = _cell(change.assign(never=0), write, absence)
+    paired = f"over the {used:,} of {draws:,} draws that have a value in both scenarios"
+    return replace(cell, remark="; ".join(filter(None, [paired, cell.remark])))
 
 
 def _number(value: float, digits: int) -> str:

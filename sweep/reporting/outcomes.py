@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import xarray as xr
 
 from sweep.analysis.samples.expressions import evaluated, groups_of, is_condition
+from sweep.analysis.samples.origin import holds_times
 from sweep.expr.as_written import COMPARISON_SYMBOLS
 from sweep.expr.syntax import Syntax, parse
 from sweep.expr.tokens import KEYWORDS, NAME
@@ -16,7 +17,6 @@ from sweep.study.functions import Meaning
 
 # Through these, the sum of the members' values is the value of the members' sum. Not so a peak.
 _ADDITIVE = {"final", "at", "integral", "cumulative", "incidence", "initial", "series", "sum"}
-_TIMES = {"first_time", "peak_time"}
 # Each output is read several times, which for a small cube costs more than the statistics.
 _MOST_BYTES_LOADED = 2**27
 
@@ -85,8 +85,7 @@ def _expression(cube: xr.Dataset, text: str) -> Outcome:
 def _output(cube: xr.Dataset, name: str) -> Outcome:
     written, dims = cube[name].attrs.get("expression", ""), tuple(map(str, cube[name].dims))
     tree = parse(written or "0", Where())
-    is_time = tree.kind == "call" and tree.text in _TIMES
-    outcome = Outcome(name, name, written, dims, _is_comparison(tree), is_time)
+    outcome = Outcome(name, name, written, dims, _is_comparison(tree), holds_times(cube[name]))
     groups = [dim for dim in groups_of(cube) if dim in dims and cube.sizes[dim] > 1]
     if not (groups and tree.kind != "index" and _adds_up(tree)):
         return outcome

@@ -95,3 +95,49 @@ def test_an_output_that_never_happens_stops_no_other(tmp_path, capsys):
     assert as_json(capsys, "summarize", store)["half"][0]["never"] == 100
     assert list(as_json(capsys, "indices", store)) == ["last"]
     assert main(["indices", store, "late"]) == 2
+
+
+@pytest.fixture(scope="module")
+def dated(tmp_path_factory):
+    """y = a t reaches 12 on days 12, 6, 4 and 3."""
+    study = sweep.Study(
+        sweep.Model({"y": "a + extra"}, parameters={"a": 1, "extra": 0}),
+        sample={"table": {"a": [1, 2, 3, 4]}},
+        scenarios={"plain": {}, "more": {"extra": 2}},
+        time={"end": 14, "step": 7, "origin": "2021-03-01"},
+        outputs={"alarm": "first_time(y > 12.001)", "band": "bands(y)", "curve": "series(y)"},
+    )
+    sweep.run(study, store := tmp_path_factory.mktemp("dated") / "cube.zarr")
+    return str(store)
+
+
+def test_bands_are_summarized_as_their_series_is(dated, capsys):
+    found = as_json(capsys, "summarize", dated, "band", "curve", "--select", "time=2021-03-08")
+    assert found["band"][0]["50%"] == pytest.approx(17.5)
+    assert found["band"] == [pytest.approx(row) for row in found["curve"]]
+
+
+@pytest.mark.parametrize(
+    ("option", "words"),
+    [("--quantile=0.1", "not kept 10%"), ("--select=sample=1", "all 4 samples")],
+)
+def test_what_bands_have_not_kept_is_refused(dated, capsys, option, words):
+    assert main(["summarize", dated, "band", option]) == 2
+    assert words in capsys.readouterr().err
+
+
+def test_a_condition_may_have_a_date(dated, capsys):
+    [rows] = as_json(capsys, "summarize", dated, "alarm < 2021-03-06").values()
+    assert [row["probability"] for row in rows] == [0.5, 1]
+    assert main(["summarize", dated, "alarm < 2021-02-30"]) == 2
+    assert "no date 2021-02-30" in capsys.readouterr().err
+
+
+def test_times_are_dates_in_text_and_days_in_json(dated, capsys):
+    assert main(["summarize", dated, "alarm"]) == 0
+    assert capsys.readouterr().out.splitlines()[2].split()[:2] == ["plain", "2021-03-07"]
+    assert as_json(capsys, "summarize", dated, "alarm")["alarm"][0]["mean"] == pytest.approx(
+        6.25, abs=0.001
+    )
+    assert main(["summarize", dated, "alarm", "--scenario", "plain"]) == 0
+    assert "plain - scenario, in days" in capsys.readouterr().out

@@ -61,6 +61,15 @@ def test_a_time_is_a_date_or_never(sampled):
     assert never == TableCell(remark="never, in 200 of 200")
 
 
+def test_a_change_of_time_has_its_unit_and_its_draws():
+    scenarios = {"none": {}, "half": {"cut": 0.5}}
+    table = tables(scenarios=scenarios, sample={"table": {"a": [1, 2, 2]}})["alarm"]
+    # The alarm is at 5.5 / a, and with half the rate at 11 / a, if that is before the end.
+    assert table.blocks[""][1][2] == TableCell(
+        "+2.75 days", remark="over the 2 of 3 draws that have a value in both scenarios"
+    )
+
+
 @pytest.mark.parametrize(
     ("title", "chances"),
     [

@@ -9,14 +9,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from sweep.analysis.samples.origin import time_origin
 from sweep.errors import StudyError, listing, suggest
 from sweep.expr.graph import Expr, node, substitute, total, walk
 from sweep.expr.numeric import evaluate
 from sweep.expr.operations import CONDITIONS
 from sweep.expr.syntax import Syntax
+from sweep.expr.tokens import tokenize
 from sweep.files.source import Where
 from sweep.model.binding import Binder, Formula, Scope
 from sweep.model.groups import Groups, Indices, flat_name
+from sweep.model.inputs import days
 from sweep_kernels.status import Status
 
 # The position that is taken along each of some group dimensions.
@@ -32,7 +35,23 @@ def bind_to_cube(cube: xr.Dataset, text: str) -> Expr:
     if "[" in text:
         names = dict(_members(cube, known, groups)) | names
     scope = Scope(names, {"sum": lambda binder, tree: _sum(cube, binder, tree)})
+    text = _with_days(text, time_origin(cube))
     return Formula.of(text, Where(), "the cube", Indices(Groups(groups))).bind(scope)
+
+
+def _with_days(text: str, origin: str | None) -> str:
+    """With each date as its days from the origin, which is what a time such as `alarm` holds."""
+    for date in reversed([token for token in tokenize(text) if token.kind == "date"]):
+        if origin is None:
+            raise StudyError(
+                f"the date {date.text} needs an origin, and the study's [time] has none\n"
+                "Write the time as a number."
+            )
+        try:
+            text = f"{text[: date.start]}({days(date.text, origin)!r}){text[date.end :]}"
+        except ValueError:
+            raise StudyError(f"there is no date {date.text}\nWrite year-month-day.") from None
+    return text
 
 
 def is_condition(cube: xr.Dataset, text: str) -> bool:

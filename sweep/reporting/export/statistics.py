@@ -1,7 +1,9 @@
 """Indices and summaries as text, as JSON and as CSV. Each Dataset names its `output`."""
 
 import json
+import math
 from collections.abc import Sequence
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -9,17 +11,46 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from sweep.analysis.samples.origin import holds_times, time_origin
 from sweep.reporting.saving import inert, replacing
 
 # About a screenful.
 _MOST_ROWS = 60
 # The heading of the column that says in how many draws an output has no value.
 _REMARK = "left out"
+# The statistics of a time that are times themselves, unlike its spread.
+_LOCATIONS = ("mean", "mean_low", "mean_high", "quantiles")
 
 
 def as_text(results: Sequence[xr.Dataset]) -> str:
     frames = _by_output([_with_absence_in_words(result) for result in results])
     return "\n\n".join(f"{name}\n{_text(part)}" for name, parts in frames.items() for part in parts)
+
+
+def with_dates(summary: xr.Dataset, cube: xr.Dataset) -> xr.Dataset:
+    """A summary of this cube for `as_text`, with its times as dates if the study has an origin."""
+    if (origin := time_origin(cube)) is None:
+        return summary
+    as_dates = np.vectorize(lambda days: _date(origin, days), otypes=[object])
+    if "time" in summary.coords and (summary["time"] % 1 == 0).all():
+        summary = summary.assign_coords(time=(summary["time"].dims, as_dates(summary["time"])))
+    name, is_difference, _ = summary.attrs["output"].partition(": ")
+    if name not in cube or not holds_times(cube[name]):
+        return summary
+    if is_difference:
+        return summary.assign_attrs(output=f"{summary.attrs['output']}, in days")
+    dated = {x: (summary[x].dims, as_dates(summary[x])) for x in _LOCATIONS if x in summary}
+    title = f"{name}, with mean_error and sd in days" if summary["n"].any() else name
+    return summary.assign(dated).assign_attrs(output=title)
+
+
+def _date(origin: str, days: float) -> str:
+    if math.isnan(days):
+        return "NaN"
+    try:
+        return f"{datetime.fromisoformat(origin) + timedelta(days=float(days)):%Y-%m-%d}"
+    except OverflowError:
+        return _number(days)
 
 
 def as_json(results: Sequence[xr.Dataset]) -> str:

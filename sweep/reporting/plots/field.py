@@ -35,6 +35,8 @@ class Field:
         origin: The date of time 0.
         r0_note: What the reader must know if the picture marks where R0 is 1.
         has_own_scales: Whether each panel has a scale of its own, though their unit is the same.
+        is_time: Whether the values are times of the run.
+        absence: What it means that a point ran well and has no value, if more than "no value".
     """
 
     layers: xr.Dataset
@@ -48,6 +50,8 @@ class Field:
     origin: str | None = None
     r0_note: str = ""
     has_own_scales: bool = False
+    is_time: bool = False
+    absence: str = NO_VALUE
 
     @property
     def values(self) -> xr.DataArray:
@@ -65,6 +69,17 @@ class Field:
 
     def noting_gaps(self, share: float) -> Field:
         note = f"{100 * share:.3g}% of the values are missing and left out"
+        return self.noting(note) if share else self
+
+    @property
+    def never(self) -> xr.DataArray:
+        """Where the value is the time of something that never happens."""
+        if self.absence == NO_VALUE or STATUS not in self.layers:
+            return xr.zeros_like(self.values, bool)
+        return self.values.isnull() & (self.layers[STATUS] == Status.OK.value)
+
+    def noting_never(self, share: float) -> Field:
+        note = f"{self.absence} in {100 * share:.3g}% of all the draws, which are left out"
         return self.noting(note) if share else self
 
     def noting_r0(self) -> Field:

@@ -1,6 +1,6 @@
 """The colours that tell the values of one dimension apart, and their legend."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,9 +17,18 @@ _MOST_IN_A_LEGEND = 10
 
 
 class Hues:
-    """A colour for each value of `dim`. Adds a legend of `swatch(color)`, or a colour bar."""
+    """A colour for each value of `dim`. Adds a legend of `swatch(color)`, or a colour bar.
 
-    def __init__(self, canvas: Canvas, dim: str | None, swatch: Callable[[Any], Artist]) -> None:
+    `like` gives for each value the place of the one whose colour it takes.
+    """
+
+    def __init__(
+        self,
+        canvas: Canvas,
+        dim: str | None,
+        swatch: Callable[[Any], Artist],
+        like: Sequence[int] = (),
+    ) -> None:
         self.dim, field = dim, canvas.field
         self.colors: list[Any] = [PALETTE[0]]
         self.names = [""]
@@ -34,6 +43,7 @@ class Hues:
             return
         ramp = list(RAMP(np.linspace(0, 1, size)))
         self.colors = ramp if field.is_numeric(dim) else distinct(size)
+        self.colors = [self.colors[place] for place in like or range(size)]
         for name, color in zip(self.names, self.colors, strict=True):
             # Two long names may be cut to the same text, and each needs its entry.
             while name in canvas.legend:

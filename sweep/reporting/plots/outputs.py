@@ -6,10 +6,11 @@ from dataclasses import replace
 
 import xarray as xr
 
-from sweep.analysis.samples.origin import time_origin
+from sweep.analysis.samples.origin import holds_times, time_origin
+from sweep.analysis.samples.quantity import absence_of
 from sweep.engine.cube import study_of
 from sweep.errors import StudyError
-from sweep.reporting.plots.field import R0, STATUS, VALUE, Field, worst_of_samples
+from sweep.reporting.plots.field import NO_VALUE, R0, STATUS, VALUE, Field, worst_of_samples
 from sweep.reporting.plots.labels import OUTPUT, symbol
 from sweep.reporting.selection import check_names
 from sweep.study.functions import Meaning
@@ -42,12 +43,15 @@ def output_field(cube: xr.Dataset, names: Sequence[str]) -> Field:
         if set(cube[name].dims) <= set(values.dims)
     }
     thresholds = {meanings[name].critical_value for name in names}
+    absences = {absence_of([cube[name].attrs.get("expression", "")]) for name in names}
     field = Field(
         values.to_dataset(name=VALUE).assign(layers),
         label=", ".join(map(symbol, names)) if len(names) <= 5 else "value",
         threshold=thresholds.pop() if len(thresholds) == 1 else None,
         origin=time_origin(cube),
         r0_note=_r0_note(cube) if R0 in layers else "",
+        is_time=all(holds_times(cube[name]) for name in names),
+        absence=absences.pop() if len(absences) == 1 else NO_VALUE,
     )
     if "statistic" not in values.dims:
         return field

@@ -8,7 +8,7 @@ import xarray as xr
 
 from sweep.analysis.samples.origin import time_origin
 from sweep.errors import StudyError
-from sweep.reporting.plots.field import VALUE, Field
+from sweep.reporting.plots.field import NO_VALUE, VALUE, Field
 from sweep.reporting.plots.labels import OUTPUT, symbol
 from sweep.reporting.plots.noise import NOISE_NOTE
 from sweep.reporting.plots.outputs import BANDS, together
@@ -67,7 +67,10 @@ def result_field(result: xr.Dataset, names: Sequence[str]) -> Field:
     if "noise" in result.attrs and any(result[name].isnull().any() for name in result):
         field = field.noting(NOISE_NOTE)
     if "never" in result:
-        field = field.noting_gaps(float(result["never"].mean()) / result["never"].attrs["draws"])
+        never = result["never"]
+        field = replace(field, absence=never.attrs["meaning"])
+        share = float(never.mean()) / never.attrs["draws"]
+        field = field.noting_gaps(share) if field.absence == NO_VALUE else field.noting_never(share)
     if not names and (bands := _bands(result)):
         label = field.label.removeprefix("mean of ")
         return replace(field, statistic="mean", label=label).with_spans(bands)

@@ -38,8 +38,11 @@ def loaded(field: Field, roles: Roles) -> Field:
     field = _some_draws(field, roles)
     if roles.kind == "scatter":
         return field
-    field = field.noting_gaps(float((~np.isfinite(field.values)).mean()))
-    return _bands(field) if roles.kind == "curves" else field
+    field = field.noting_gaps(float((~np.isfinite(field.values) & ~field.never).mean()))
+    # A histogram tells of what never happens in each panel and colour.
+    return (
+        _bands(field.noting_never(float(field.never.mean()))) if roles.kind == "curves" else field
+    )
 
 
 def _some_draws(field: Field, roles: Roles) -> Field:
@@ -55,8 +58,10 @@ def _mean(field: Field) -> Field:
     known = abs(field.values) < np.inf
     count = known.sum("sample")
     mean = field.values.where(known, 0).sum("sample") / count.where(count > 0)
-    layers = _without_samples(field).assign({VALUE: mean, "@known": count}).compute()
-    field = field.noting_gaps(1 - int(layers["@known"].sum()) / field.values.size)
+    counts = {"@known": count, "@never": field.never.sum("sample")}
+    layers = _without_samples(field).assign({VALUE: mean, **counts}).compute()
+    size, (used, never) = field.values.size, (int(layers[name].sum()) for name in counts)
+    field = field.noting_gaps((size - used - never) / size).noting_never(never / size)
     return replace(field, layers=layers, statistic="mean")
 
 

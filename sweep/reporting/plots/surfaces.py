@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from contourpy import contour_generator
 from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from scipy.interpolate import RegularGridInterpolator
 
@@ -15,7 +16,6 @@ from sweep.reporting.plots.arrangement import Roles
 from sweep.reporting.plots.axes import ROUND_STEPS, RoundLogLocator, is_logarithmic, place_axis
 from sweep.reporting.plots.canvas import AxesSource, Canvas
 from sweep.reporting.plots.colors import INK, scale_for
-from sweep.reporting.plots.contours import halo
 from sweep.reporting.plots.field import VALUE, Field, evenly
 from sweep.reporting.plots.maps import threshold_contours
 
@@ -53,11 +53,12 @@ def _draw_panel(canvas: Canvas, ax: Any, field: Field, x: str, y: str) -> None:
     height_at = RegularGridInterpolator((up, across), heights, bounds_error=False)
     for contour in threshold_contours(field, scale, y, x):
         pieces: Any = contour_generator(across, up, contour.surface).lines(contour.level)
-        line: dict[str, Any] = {"linestyle": contour.linestyle, "linewidth": 1.6}
-        ink = {"color": contour.color, "path_effects": [halo(contour.color)], "zorder": 3}
+        # One legend serves all panels, so each line has one look, which shows on any colour.
+        line: dict[str, Any] = {"linestyle": contour.linestyle, "linewidth": 1.6, "color": INK}
+        line["path_effects"] = [withStroke(linewidth=3.4, foreground="white")]
         for piece in pieces:
-            ax.plot(*piece.T, height_at(piece[:, ::-1]), **ink, **line)
-            canvas.legend[contour.label] = Line2D([], [], color=INK, **line)
+            ax.plot(*piece.T, height_at(piece[:, ::-1]), zorder=3, **line)
+            canvas.legend[contour.label] = Line2D([], [], **line)
     if field.log:
         _as_logarithms(ax.zaxis, scale.low, scale.high)
     else:

@@ -23,11 +23,16 @@ def set_apart(field: Field, roles: Roles) -> tuple[Field, Roles]:
         apart = (*roles.panels, roles.hue)
         fits = math.prod(field.sizes[dim] for dim in apart) <= MOST_PANELS
         if fits and _is_dwarfed(field, [*panels, roles.hue], panels):
-            panels.append(roles.hue)
             roles = replace(roles, hue=None, panels=apart)
-    if panels and _is_dwarfed(field, panels, []):
-        field = replace(field, has_own_scales=True).noting(OWN_SCALES)
-    return field, roles
+    return with_own_scales(field, roles), roles
+
+
+def with_own_scales(field: Field, roles: Roles) -> Field:
+    """With a scale for each panel, if those of scenarios or groups are of unequal size."""
+    panels = [dim for dim in roles.panels if not field.is_numeric(dim)]
+    if panels and not field.has_own_scales and _is_dwarfed(field, panels, []):
+        return replace(field, has_own_scales=True).noting(OWN_SCALES)
+    return field
 
 
 def _is_dwarfed(field: Field, parts: list[str], wholes: list[str]) -> bool:

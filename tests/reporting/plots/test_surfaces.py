@@ -25,6 +25,12 @@ def test_the_threshold_lines_lie_on_the_surface(log):
     np.testing.assert_allclose(10**level if log else level, 30, rtol=0.01)
 
 
+def test_the_lines_look_as_in_the_legend():
+    ax = sweep.plot(CUBE, "size", surface=True, threshold=30)
+    keys = ax.figure.legends[0].legend_handles
+    assert [line.get_color() for line in ax.lines] == [key.get_color() for key in keys]
+
+
 def test_two_threshold_lines_on_a_map_differ():
     ax = sweep.plot(CUBE, "size", threshold=30)
     lines = {x.get_label(): x for x in ax.collections if isinstance(x, ContourSet)}

@@ -6,6 +6,7 @@ import xarray as xr
 
 from sweep.analysis import summaries
 from sweep.analysis.indices import index_function
+from sweep.analysis.samples.bands import is_bands
 from sweep.analysis.samples.expressions import is_condition
 from sweep.analysis.samples.gaps import NoValueError
 from sweep.analysis.samples.quantity import Quantity
@@ -51,6 +52,10 @@ def summaries_of(
         if is_condition(cube, output):
             return summaries.probability(
                 cube, output, confidence=confidence, drop_failed=drop_failed
+            )
+        if is_bands(cube, output):
+            return summaries.summarize(
+                cube, output, quantiles=options[0], confidence=confidence, drop_failed=drop_failed
             )
         return summaries.summary_of(Quantity.of(cube, output), *options)
 

@@ -8,7 +8,7 @@ import pytest
 
 import sweep
 from sweep.cli import main
-from sweep.reporting.page import page
+from sweep.reporting.page import results
 from tests.engine.running import STUDY, write_study
 
 
@@ -60,7 +60,7 @@ def test_an_unfinished_store(capsys):
 
 
 def test_indices_that_the_report_leaves_out(monkeypatch):
-    monkeypatch.setattr(page, "_MOST_FOR_INDICES", 0)
+    monkeypatch.setattr(results, "MOST_UNASKED", 0)
     cube = sweep.run("study.toml", "STORE")[["at last", "status"]]
     text = sweep.report(cube, "page.html").read_text("utf-8").replace("&#39;", "'")
     follow(re.search(r"For its sensitivity[^<]*", text)[0])

@@ -106,7 +106,8 @@ def decided_by_signs(roots: Sequence[Expr]) -> list[Expr]:
 
 def _jump_orders(parts: Sequence[Expr], test: Expr) -> dict[Expr, float]:
     """The `_orders` of each part's jump when `test` changes; infinity where there is none."""
-    orders, jumps = _orders(parts, frozenset(states_in(test))), {}
+    orders = _orders(parts, frozenset(states_in(test)))
+    jumps: dict[Expr, float] = {}
     for part in parts:
         inner, sizes = [jumps[x] for x in part.args], [orders[x] for x in part.args]
         if min(inner, default=inf) == inf:

@@ -9,6 +9,7 @@ from functools import partial
 import xarray as xr
 
 from sweep.analysis.indices import index_function
+from sweep.analysis.samples.design import design_of
 from sweep.analysis.samples.expressions import evaluated, groups_of
 from sweep.analysis.samples.gaps import NoValueError
 from sweep.errors import StudyError
@@ -37,7 +38,9 @@ def results_of(cube: xr.Dataset, asked: Sequence[str]) -> dict[str, list[Outcome
     scalars = [outcome for outcome in quantities if not outcome.is_series]
     series = [outcome for outcome in quantities if outcome.is_series]
     is_sampled = cube.sizes.get("sample", 1) > 1
-    driven = [outcome for outcome in scalars + series if is_sampled and "sample" in outcome.dims]
+    # A stochastic study may sample nothing but chance.
+    has_drivers = is_sampled and bool(design_of(cube).names)
+    driven = [outcome for outcome in scalars + series if has_drivers and "sample" in outcome.dims]
     # The table already has each member's interval, and a histogram of each would add little.
     others = [replace(x, members=None) if is_sampled else x for x in outcomes if not x.is_series]
     drawn = [x for x in outcomes if x.is_series] + [x for x in others if _has_picture(cube, x)]

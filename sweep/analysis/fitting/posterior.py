@@ -16,8 +16,9 @@ from sweep.analysis.fitting.diagnostics import (
     Diagnostics,
     diagnose,
 )
+from sweep.analysis.fitting.ensemble import Ensemble
 from sweep.analysis.fitting.results import DRAW_DIMENSIONS
-from sweep.analysis.fitting.sampler import Population, Sampler
+from sweep.analysis.fitting.sampler import Sampler
 from sweep.analysis.fitting.task import (
     Execution,
     FittingTask,
@@ -102,11 +103,11 @@ def posterior(
 
 def _draws(task: FittingTask, count: int, seed: int) -> xr.Dataset:
     sampler = Sampler(task.study.fitted, task.log_likelihood, count, seed)
-    population = task.archive.restore(Population) or sampler.start()
-    if not len(population.positions):
-        raise task.impossible(population.prior_draws, population.prior_status, "prior's draws")
-    task.follow(population, sampler.run(population))
-    draws, names = sampler.draws(population), task.jobs.names
+    ensemble = task.archive.restore(Ensemble) or sampler.start()
+    if not len(ensemble.positions):
+        raise task.impossible(ensemble.prior_draws, ensemble.prior_status, "prior's draws")
+    task.follow(ensemble, sampler.run(ensemble))
+    draws, names = sampler.draws(ensemble), task.jobs.names
     sizes = dict(zip(DRAW_DIMENSIONS, draws.shape[1:], strict=True))
     result = xr.Dataset(
         {name: (DRAW_DIMENSIONS, values) for name, values in zip(names, draws, strict=True)},
@@ -117,8 +118,8 @@ def _draws(task: FittingTask, count: int, seed: int) -> xr.Dataset:
     checks = {name: diagnose(result[name].values) for name in single}
     for name, found in checks.items():
         result[name].attrs.update({k: x for k, x in found._asdict().items() if math.isfinite(x)})
-    task.concerns.extend(_poor_mixing({name: checks[name] for name in names}, population.has_mixed))
-    task.concerns.extend(_lost_prior(task, population))
+    task.concerns.extend(_poor_mixing({name: checks[name] for name in names}, ensemble.has_mixed))
+    task.concerns.extend(_lost_prior(task, ensemble))
     return result.assign_attrs(
         fitted=json.dumps(names), fitted_for_data=json.dumps(_only_for_data(task.study))
     )
@@ -144,9 +145,9 @@ def _poor_mixing(found: dict[str, Diagnostics], has_mixed: bool) -> list[str]:
     ]
 
 
-def _lost_prior(task: FittingTask, population: Population) -> list[str]:
-    failures = task.failures(population.prior_draws, population.prior_status)
-    share = population.failed_strides / max(population.strides, 1)
+def _lost_prior(task: FittingTask, ensemble: Ensemble) -> list[str]:
+    failures = task.failures(ensemble.prior_draws, ensemble.prior_status)
+    share = ensemble.failed_strides / max(ensemble.strides, 1)
     if not failures.failed and share < _BORDERING_SHARE:
         return []
     nearness = "The draws do not come near it."

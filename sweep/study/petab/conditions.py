@@ -25,7 +25,7 @@ def as_expression(cell: str | float) -> Expr:
     return named(cell) if isinstance(cell, str) else number(cell)
 
 
-class Conditions:
+class ConditionControls:
     """Adds to the translated model the parameters through which conditions act."""
 
     def __init__(self, tables: PetabTables, translation: Translation) -> None:

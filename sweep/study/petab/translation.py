@@ -14,7 +14,7 @@ from sweep.model.sbml.document import Unsupported
 from sweep.model.sbml.flat import FlatModel
 from sweep.model.sbml.translation import Translation
 from sweep.study.overrides import parameters_in
-from sweep.study.petab.conditions import Conditions, as_expression
+from sweep.study.petab.conditions import ConditionControls, as_expression
 from sweep.study.petab.formulas import read_formula
 from sweep.study.petab.priors import fit_entry, is_estimated
 from sweep.study.petab.tables import PetabTables, TableRow
@@ -29,7 +29,7 @@ def study_keys(tables: PetabTables) -> dict[str, Any]:
     translation = Translation(model)
     flat = translation.flat
     _add_parameters(tables, flat, model)
-    conditions = Conditions(tables, translation)
+    conditions = ConditionControls(tables, translation)
     data: dict[str, dict[str, Any]] = {}
     for name in tables.observables:
         if rows := [row for row in tables.measurements if row["observableId"] == name]:
@@ -82,7 +82,7 @@ def _data_sets(
     name: str,
     observable: TableRow,
     rows: Sequence[TableRow],
-    conditions: Conditions,
+    conditions: ConditionControls,
     flat: FlatModel,
 ) -> dict[str, dict[str, Any]]:
     """One for the rows with a time, and one for those at the steady state."""
@@ -122,7 +122,9 @@ def _noise(observable: TableRow, spread: Expr) -> tuple[str, Expr]:
     return f"log{family}", spread * math.log(10) if transformation == "log10" else spread
 
 
-def _placeholders(name: str, row: TableRow, conditions: Conditions) -> dict[str, str | float]:
+def _placeholders(
+    name: str, row: TableRow, conditions: ConditionControls
+) -> dict[str, str | float]:
     return {
         f"{kind}Parameter{i}_{name}": conditions.value_in(row, cell)
         for kind in _KINDS

@@ -14,9 +14,9 @@ from sweep.study.priors import read_priors
 def sample(priors, log_likelihood, count=4000, seed=0):
     fitted = read_priors({"parameters": {f"p{i}": x for i, x in enumerate(priors)}}, Where())
     sampler = Sampler(fitted, lambda x: (log_likelihood(x), all_ok(len(x))), count, seed)
-    population = sampler.start()
-    list(sampler.run(population))
-    return sampler.draws(population)
+    ensemble = sampler.start()
+    list(sampler.run(ensemble))
+    return sampler.draws(ensemble)
 
 
 def assert_follows(draws, cdf):

@@ -23,7 +23,7 @@ _LEAST_DISPERSION = 1e-12
 
 def weights(noise: Noise, observed: Floats, predicted: Floats, argument: Floats) -> Weights:
     """Fisher's information, or what stands in for it in a Newton step. Rows are points."""
-    if noise.produces == "counts":
+    if noise.is_count:
         return _count_weights(noise, predicted, argument)
     is_log = noise.produces == "positive numbers"
     misses = abs(np.log(observed / predicted) if is_log else observed - predicted) / argument
@@ -85,7 +85,7 @@ def residuals(noise: Noise, observed: Floats, predicted: Floats, argument: Float
     They are about standard normal if the model is right. A count takes the middle of its step.
     """
     scatter = distribution(noise, predicted, argument)
-    ends = (observed, observed - 1) if noise.produces == "counts" else (observed,)
+    ends = (observed, observed - 1) if noise.is_count else (observed,)
     below, above = (
         np.mean([tail(end) for end in ends], axis=(0, 1)).clip(np.finfo(float).tiny)
         for tail in (scatter.cdf, scatter.sf)

@@ -23,15 +23,6 @@ class Predictions(NamedTuple):
     rows: list[tuple[Array, Array]]
 
 
-class Slopes(NamedTuple):
-    """`information` is Fisher's: the expected curvature, which needs no second derivatives."""
-
-    log_likelihood: Array
-    gradient: Array
-    information: Array
-    status: Bytes
-
-
 class Likelihood:
     """Thread-safe. `names` are the problem's columns, which each method takes as (points, names).
 
@@ -51,22 +42,6 @@ class Likelihood:
         total, status, found = self._solve(self._with_rows, points, stop)
         return Predictions(total, status, [(x.rows[0].T, x.rows[1].T) for x in found])
 
-    def slopes(self, points: Array, stop: Bytes = _NEVER_STOPPED) -> Slopes:
-        """Raises NoDerivative if a prediction has none."""
-        total, status, found = self._solve(self._with_slopes, points, stop)
-        gradient = np.zeros(points.shape)
-        information = np.zeros((*points.shape, len(self._names)))
-        for observations, sums in zip(self._observations, found, strict=True):
-            own = np.array([self._names.index(name) for name in sums.by], np.intp)
-            gradient[:, own] += sums.values[1:].T
-            roots = np.sqrt(observations.noise.weights(*sums.rows[:2]))
-            changes = sums.rows[2:].reshape(len(own), *roots.shape) * roots
-            whitened = changes.reshape(len(own), 2 * roots.shape[1], len(points)).transpose(2, 0, 1)
-            whitened = np.ascontiguousarray(whitened)
-            information[:, own[:, None], own] += whitened @ whitened.transpose(0, 2, 1)
-        gradient[~np.isfinite(total)] = information[~np.isfinite(total)] = np.nan
-        return Slopes(total, gradient, information, status)
-
     def _solve(
         self, summation: Summation, points: Array, stop: Bytes
     ) -> tuple[Array, Bytes, list[Sums]]:
@@ -81,7 +56,3 @@ class Likelihood:
     @cached_property
     def _with_rows(self) -> Summation:
         return Summation(self._problem, self._observations, keeps_rows=True)
-
-    @cached_property
-    def _with_slopes(self) -> Summation:
-        return Summation(self._problem, self._observations, self._names, keeps_rows=True)

@@ -36,8 +36,7 @@ class Terms:
 
     Args:
         by: The parameters to differentiate by.
-        keeps_rows: Whether the kernel also gives each row's prediction and noise argument, and
-            then the derivatives of these two by each of `self.by`.
+        keeps_rows: Whether the kernel also gives each row's prediction and noise argument.
 
     Attributes:
         kernel: Sums the log likelihood, and then its derivative by each of `self.by`.
@@ -60,11 +59,9 @@ class Terms:
         self._per_override: dict[Expr, tuple[Expr, ...]] = {}
         predicted, argument = self._cut([observations.predicted, observations.argument], by)
         density = observations.noise.log_density(_OBSERVED, predicted, argument)
-        roots = [density, predicted, argument] if keeps_rows else [density]
-        slopes = {name: x for name, x in self._slopes(roots, by).items() if x[0] is not ZERO}
+        slopes = {name: x for name, x in self._slopes(density, by).items() if x is not ZERO}
         self.by = list(slopes)
-        sums = [density, *(x[0] for x in slopes.values())]
-        kept = [x for each in (roots, *slopes.values()) for x in each[1:]]
+        sums, kept = [density, *slopes.values()], [predicted, argument] * keeps_rows
         self.needs = [[self._outputs[x] for x in walk([s]) if x in self._outputs] for s in sums]
         self.kernel = self._kernel([*sums, *kept], len(sums))
         is_relative = observations.noise.produces != "numbers"
@@ -103,12 +100,11 @@ class Terms:
             return values[0]
         return _input_for(tuple(values), self._per_override, "override")
 
-    def _slopes(self, roots: Sequence[Expr], by: Sequence[str]) -> dict[str, list[Expr]]:
+    def _slopes(self, root: Expr, by: Sequence[str]) -> dict[str, Expr]:
         """By the chain rule, so that all parameters share the partial derivatives of the row."""
-        leaves = [x for x in walk(roots) if x.op in ("state", "parameter") and x is not _OBSERVED]
-        partials = jacobian(roots, leaves) if by else []
-        changes = {name: self._changes(leaves, name) for name in by}
-        return {x: [total(map(mul, row, changes[x])) for row in partials] for x in by}
+        leaves = [x for x in walk([root]) if x.op in ("state", "parameter") and x is not _OBSERVED]
+        partials = jacobian([root], leaves)[0] if by else []
+        return {name: total(map(mul, partials, self._changes(leaves, name))) for name in by}
 
     def _changes(self, leaves: Sequence[Expr], name: str) -> list[Expr]:
         """The derivative of each of the row's inputs by a parameter of the point."""

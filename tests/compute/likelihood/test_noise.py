@@ -40,18 +40,3 @@ def test_a_binomial_at_its_edges():
     y, p, n = np.array([(0, 0, 5), (5, 1, 5), (1, 0, 5), (6, 0.5, 5), (2, 1.1, 5)], float).T
     found = BY_FORM["binomial", "n"].log_densities(y, p, n)
     assert found == pytest.approx([0, 0, -np.inf, -np.inf, np.nan], abs=1e-13, nan_ok=True)
-
-
-@pytest.mark.parametrize("noise", NOISES, ids=lambda noise: noise.signature)
-def test_draws_residuals_and_weights_agree_with_the_density(noise):
-    mean, argument = (0.3, 40.0) if noise.name == "binomial" else (12.0, 0.4)
-    predicted, argument = np.full(200_000, mean), np.array(argument)
-    drawn = noise.draw(np.random.default_rng(0), predicted, argument)
-    by_mean, by_argument = noise.scores(drawn, predicted, argument)
-    weights = noise.weights(predicted, argument)
-    assert abs(by_mean.mean()) < 0.01 * by_mean.std()
-    assert by_mean.var() == pytest.approx(weights[0][0], rel=0.04)
-    assert noise.residuals(drawn, predicted, argument).var() == pytest.approx(1, rel=0.04)
-    if not noise.is_count:
-        assert by_argument.var() == pytest.approx(weights[1][0], rel=0.04)
-    assert np.isnan(noise.draw(np.random.default_rng(0), np.array([np.nan]), argument))

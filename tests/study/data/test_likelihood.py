@@ -263,17 +263,11 @@ def test_many_rows_run_in_the_code_of_few_and_no_point_changes_another():
     assert values[-1] == pytest.approx(expected, rel=1e-5)
 
 
-def test_the_information_of_normal_noise_is_that_of_least_squares():
+def test_each_rows_prediction_and_noise_argument_are_given():
     keys = {"model": DECAY, "parameters": {"sd": 2}, "solver": TIGHT}
     keys["data"] = {"d": data(noise="normal(sd)")}
     both = likelihood(keys, ["k", "x0", "sd"])
     point = np.array([[0.3, 40, 2]])
-    jacobian = np.array([-TIMES * decay(), decay() / 40])
-    expected = np.diag([0, 0, 2 * len(TIMES) / 4])
-    expected[:2, :2] = jacobian @ jacobian.T / 4
-    slopes = both.slopes(point)
-    assert slopes.information[0] == pytest.approx(expected)
-    assert slopes.gradient[0, :2] == pytest.approx(jacobian @ (COUNTS - decay()) / 4)
     [(predicted, argument)] = both.predictions(point).rows
     assert predicted[0] == pytest.approx(decay())
     assert (argument == 2).all()

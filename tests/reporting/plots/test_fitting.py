@@ -75,3 +75,36 @@ def test_the_commands_print_a_table_and_write_a_page(kind, pictures, tmp_path, c
     assert (main([kind, store]), capsys.readouterr().out) == (0, table)
     assert main(["report", store, "-o", str(page)]) == 0
     assert page.read_text("utf-8").count("<img") == pictures
+
+
+def test_rows_with_their_own_numbers_of_tests_get_their_own_ranges():
+    model = {"groups": {"age": ["young", "old"]}, "equations": {"y[age]": "b"}}
+    times, tested = np.array([1, 2, 3]), np.array([10, 1000, 100])
+    rows = {"time": [*times] * 2, "value": [1, 200, 30] * 2, "parameters": {"n": [*tested] * 2}}
+    rows |= {"groups": {"age": ["young"] * 3 + ["old"] * 3}}
+    study = sweep.Study(
+        model | {"parameters": {"b": 0.2}, "initial": {"y[age]": 0}},
+        data={"survey": rows | {"predicted": "y[age]", "noise": "binomial(n)"}},
+        fit={"parameters": {"b": "uniform(0, 0.3)"}},
+    )
+    young, old = sweep.plot(sweep.fit(study, starts=2, profiles=False), ["data", "survey"])
+    for ax in (young, old):
+        ends = np.array(ax.collections[0].get_segments())[:, :, 1]
+        np.testing.assert_array_equal(ends.T, stats.binom(tested, 0.1 * times).interval(0.95))
+
+
+def test_dated_rows_with_their_own_sd_get_ranges_about_one_line():
+    model = sweep.Model({"y": "b"}, parameters={"b": 1}, initial={"y": 0})
+    rows = {"time": ["2020-03-02", "2020-03-05"], "value": [2, 8], "parameters": {"s": [0.1, 3]}}
+    study = sweep.Study(
+        model,
+        time={"origin": "2020-03-01"},
+        data={"seen": rows | {"predicted": "y", "noise": "normal(s)"}},
+        fit={"parameters": {"b": "uniform(0, 5)"}},
+    )
+    ax = sweep.plot(sweep.fit(study, starts=2, profiles=False))
+    ends = np.array(ax.collections[0].get_segments())[:, :, 1]
+    np.testing.assert_allclose(ends.T, stats.norm([2, 8], [0.1, 3]).interval(0.95), rtol=1e-4)
+    times, heights = ax.lines[-2].get_data()
+    np.testing.assert_allclose(heights, 2 * times, rtol=1e-4)
+    assert (len(times), ax.get_xlabel()) == (100, "date")

@@ -8,12 +8,15 @@ from sweep.compute.likelihood.noise import Noise
 from sweep.compute.likelihood.observations import Observations
 from sweep.compute.problem import Problem
 from sweep.compute.stage import Points
+from sweep.compute.trajectories.cumulative import incidences_in
 from sweep.expr.graph import parameter, substitute
 from sweep.files.notes import warn
 from sweep.study.data.rows import DataRows
 
 # Data that begins over this many times its own span after time 0 may count years, or the like.
 _FAR_FROM_START = 10
+# Times may be rounded, so a span may begin this share of its length before the run.
+_SPAN_SLACK = 1e-3
 
 
 def check_values(rows: DataRows, noise: Noise) -> None:
@@ -50,6 +53,26 @@ def check_argument(
     for row in np.flatnonzero(measured.values > own) if name == "n" else ():
         fault = f"the count {measured.values[row]:g} is more than n, {own[row]:g}"
         raise rows.error(positions[row], fault, "")
+
+
+def check_spans(
+    rows: DataRows, observations: Observations, positions: Points, problem: Problem
+) -> None:
+    """Warn of a count over a span that begins before the run, which predicts only a part of it."""
+    if (run := problem.times) is None:
+        return
+    spans = [part.args[1] for part in incidences_in(observations.predicted)]
+    problem = problem.freeing(*observations.measured.overridden)
+    longest = max((x.value for x in problem.resolve(spans) if x.op == "number"), default=0)
+    is_cut = observations.times - run.start < longest * (1 - _SPAN_SLACK)
+    for row in np.flatnonzero(is_cut & (observations.values != 0))[:1]:
+        time = observations.times[row]
+        doubt = (
+            f"incidence() counts from {time - longest:g} to {time:g}, but the run starts at "
+            f"{run.start:g}, so the prediction is too low"
+        )
+        fix = "A row's time is the end of its span. Start the run earlier, or drop the row."
+        warn(rows.error(positions[row], doubt, fix))
 
 
 def check_times(rows: DataRows, problem: Problem, is_start_stated: bool) -> None:

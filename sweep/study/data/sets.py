@@ -17,7 +17,7 @@ from sweep.files.tables.cells import folded
 from sweep.model.binding import Formula, Scope
 from sweep.model.groups import Groups, Indices, flat_name
 from sweep.model.scopes import fixed_scope
-from sweep.study.data.checks import check_argument, check_values
+from sweep.study.data.checks import check_argument, check_spans, check_values
 from sweep.study.data.notation import read_noise
 from sweep.study.data.rows import DataRows, free_groups
 from sweep.study.overrides import check_use, members_set
@@ -69,6 +69,7 @@ class DataSet:
         check_use(system, [x for each in observations for x in each.expressions], new)
         for member, each in zip(self._members, observations, strict=True):
             check_argument(rows, each, member.positions, self._problem)
+            check_spans(rows, each, member.positions, self._problem)
 
     def _bound(self, formula: Formula, scope: Scope) -> Expr:
         x = formula.bind(scope)

@@ -271,3 +271,11 @@ def test_each_rows_prediction_and_noise_argument_are_given():
     [(predicted, argument)] = both.predictions(point).rows
     assert predicted[0] == pytest.approx(decay())
     assert (argument == 2).all()
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_week_that_begins_before_the_run_is_doubted():
+    weekly = {"d": data(time=[12, 5], value=[3, 30], predicted="incidence(k * x, 7)")}
+    with pytest.warns(UserWarning, match=r"row 2 of 'd', incidence\(\) counts from -2 to 5"):
+        sweep.Study(DECAY, data=weekly)
+    sweep.Study(DECAY, data=weekly, time={"start": -2})

@@ -9,17 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from sweep.analysis.fitting.checks import check_fittable, checked_seed
 from sweep.analysis.fitting.descent import FINE, MOST_ITERATIONS, Descent
 from sweep.analysis.fitting.objective import Objective
 from sweep.analysis.fitting.profiles import CONFIDENCE, Profiles
 from sweep.analysis.fitting.results import LOG_LIKELIHOOD, LOG_POSTERIOR
-from sweep.analysis.fitting.task import (
-    Execution,
-    FittingTask,
-    carry_out,
-    check_fittable,
-    checked_seed,
-)
+from sweep.analysis.fitting.task import Execution, FittingTask, carry_out
 from sweep.arrays import Floats
 from sweep.engine.cube import StudyLike, study_of
 from sweep.engine.runner import check_count
@@ -196,7 +191,10 @@ def _concerns(result: xr.Dataset, is_cut_short: bool) -> Iterator[str]:
             "Use more starts, or narrower priors."
         )
     if on_bound := names(result["on_bound"]):
-        yield f"These estimates sit on a bound: {on_bound}. Widen it, unless it is a real limit."
+        yield (
+            f"These estimates sit on a bound: {on_bound}. Widen it, unless it is a real limit: "
+            "the other estimates and intervals depend on it too."
+        )
     if "determined" not in result:
         return
     is_lost = result["estimate_low"].isnull() | result["estimate_high"].isnull()

@@ -35,6 +35,8 @@ class Jobs:
         self._keys, self.names = study.keys(), [p.name for p in study.fitted]
         self.free = with_columns(self._keys | {"outputs": {}}, self.names)
         self.scale = SearchScale(study.fitted)
+        observed = sum(len(each.values) for each in self.free.observations)
+        self._most_points = max(_MOST_PREDICTIONS // observed, 1)
 
     @cached_property
     def _likelihood(self) -> Likelihood:
@@ -48,14 +50,27 @@ class Jobs:
         """With the status."""
         return tuple(self._likelihood.values(values, stop))
 
+    def impossible_row(self, values: Floats) -> str | None:
+        """Names an observation that none of these points can give, if there is one."""
+        found = self._likelihood.predictions(values[: self._most_points])
+        for each, (predicted, argument) in zip(self.free.observations, found.rows, strict=True):
+            with np.errstate(all="ignore"):
+                densities = each.noise.log_densities(each.values, predicted, argument)
+            for row in np.flatnonzero(np.isneginf(densities).all(axis=0)):
+                when = "" if np.isnan(time := each.times[row]) else f" at time {time:g}"
+                return (
+                    f"In '{each.label}', the value {each.values[row]:g}{when} is impossible: "
+                    f"its prediction is {predicted[0, row]:g}."
+                )
+        return None
+
     def slopes(self, points: Floats, stop: Bytes) -> ByRow:
         """The log likelihood's gradient and Fisher's information, in the search's coordinates.
 
         The predictions are differenced, one lane a parameter. That needs no derivative of the
         model, and a stiff one factorises small matrices instead of one with all its tangents.
         """
-        observed = sum(len(each.values) for each in self.free.observations)
-        most = max(_MOST_PREDICTIONS // (observed * (len(self.names) + 1)), 1)
+        most = max(self._most_points // (len(self.names) + 1), 1)
         with np.errstate(all="ignore"):
             parts = [self._slopes(points[i : i + most], stop) for i in range(0, len(points), most)]
         return tuple(map(np.concatenate, zip(*parts, strict=True)))

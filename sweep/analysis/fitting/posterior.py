@@ -5,11 +5,13 @@ from __future__ import annotations
 import json
 import math
 import os
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
 
+from sweep.analysis.fitting.checks import check_fittable, checked_seed
 from sweep.analysis.fitting.diagnostics import (
     FEWEST_EFFECTIVE,
     LARGEST_R_HAT,
@@ -19,16 +21,12 @@ from sweep.analysis.fitting.diagnostics import (
 from sweep.analysis.fitting.ensemble import Ensemble
 from sweep.analysis.fitting.results import DRAW_DIMENSIONS
 from sweep.analysis.fitting.sampler import Sampler
-from sweep.analysis.fitting.task import (
-    Execution,
-    FittingTask,
-    carry_out,
-    check_fittable,
-    checked_seed,
-)
+from sweep.analysis.fitting.task import Execution, FittingTask, carry_out
+from sweep.compute.problem import SCENARIO
 from sweep.engine.cube import StudyLike, study_of
 from sweep.engine.runner import check_count
 from sweep.errors import StudyError, listing
+from sweep.expr.graph import number, parameter, substitute
 from sweep.study.loading import CheckedStudy
 from sweep.study.overrides import unused_keys
 
@@ -158,5 +156,11 @@ def _lost_prior(task: FittingTask, ensemble: Ensemble) -> list[str]:
 
 
 def _only_for_data(study: CheckedStudy) -> list[str]:
-    """The fitted parameters that the model does not use, such as those of the noise."""
-    return unused_keys(study.problem.system, [], [p.name for p in study.fitted])
+    """The fitted parameters that the model does not use outside the study's scenarios.
+
+    A forecast may do without these, as without those of the noise.
+    """
+    system, no_scenario = study.problem.system, {parameter(SCENARIO): number(-1)}
+    values = substitute(list(system.parameters.values()), no_scenario)
+    system = replace(system, parameters=dict(zip(system.parameters, values, strict=True)))
+    return unused_keys(system, [], [p.name for p in study.fitted])

@@ -160,7 +160,9 @@ class _Side:
     def end(self) -> float | None:
         """The coordinate at which the interval ends; None while that is unknown."""
         inner, outer = self._inner, self._outer
-        if inner.place >= self._bound:
+        # A jump at the bound itself, as where a factor becomes 0, is approached without end.
+        jumps_at_bound = self._is_confirmed and outer and outer.place >= self._bound
+        if inner.place >= self._bound or jumps_at_bound:
             return float(self._sign * self._bound)
         if outer is None or self._lead or math.isinf(outer.root):
             return None

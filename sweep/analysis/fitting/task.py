@@ -1,10 +1,10 @@
-"""What `fit` and `posterior` share: their checks, store, workers and progress, and the outputs."""
+"""What `fit` and `posterior` share: their store, workers and progress, and the outputs."""
 
 from __future__ import annotations
 
 import json
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -12,19 +12,19 @@ import numpy as np
 import xarray as xr
 
 from sweep.analysis.fitting.archive import Archive
+from sweep.analysis.fitting.checks import is_own_likelihood, unused_dimensions
 from sweep.analysis.fitting.jobs import Jobs, jobs_of
 from sweep.analysis.fitting.progress import announcing
-from sweep.analysis.fitting.results import LOG_LIKELIHOOD, concerns_of
+from sweep.analysis.fitting.results import concerns_of
 from sweep.analysis.fitting.workers import Workers, workers_for
 from sweep.arrays import Floats
-from sweep.compute.stage import Bytes
+from sweep.compute.stage import OK, Bytes
 from sweep.engine.failures import Tally, tally
 from sweep.engine.results.contents import FORMAT, versions
 from sweep.engine.run import check_store_name
 from sweep.engine.runner import check_workers
 from sweep.errors import StudyError
 from sweep.study.loading import CheckedStudy
-from sweep.study.outputs import Output
 
 if TYPE_CHECKING:
     from _typeshed import DataclassInstance
@@ -73,14 +73,17 @@ class FittingTask:
         causes = [failures.describe()] * bool(failures.failed)
         if failures.ok:
             causes.append(
-                "Where the model is solved, it cannot give the data: a count above 0 may have a "
-                "prediction of 0, say. Check the initial values, `predicted` and the priors."
+                self.jobs.impossible_row(values[status == OK])
+                or "Where the model is solved, it cannot give all of the data."
+            )
+            causes.append(
+                "Check the initial values, the start in [time], `predicted` and the priors."
             )
         return StudyError("\n".join([f"the data have no likelihood at any of the {what}", *causes]))
 
     def outputs(self, values: Floats, sizes: Mapping[str, int]) -> xr.Dataset:
         """The study's outputs at these rows, which lie on `sizes`. A band becomes its series."""
-        if all(map(_is_likelihood, self.study.outputs)) and not sizes:
+        if all(map(is_own_likelihood, self.study.outputs)) and not sizes:
             return xr.Dataset()
         self.announce("outputs")
         study, (status, *columns) = self.jobs.with_outputs, self.workers("outputs", values)
@@ -122,7 +125,7 @@ def carry_out(
     if archive.is_finished:
         result = archive.result()
     else:
-        concerns = _unused_dimensions(study)
+        concerns = unused_dimensions(study)
         with workers_for(text, how.workers, how.client) as workers, announcing(how.progress) as say:
             result = compute(FittingTask(study, jobs, workers, archive, say, concerns))
         result.attrs = attrs | result.attrs | {"warnings": json.dumps(concerns)}
@@ -130,47 +133,3 @@ def carry_out(
     for concern in concerns_of(result):
         warnings.warn(concern, RuntimeWarning, stacklevel=3)
     return result
-
-
-def _unused_dimensions(study: CheckedStudy) -> list[str]:
-    fitted, space = {p.name for p in study.fitted}, study.space
-    swept = [*space.axes, *(space.design.names if space.design else ())]
-    return [
-        f"The study sweeps {name} and does not fit it, so it has its default value here."
-        for name in swept
-        if name not in fitted
-    ]
-
-
-def check_fittable(study: CheckedStudy, taken: Sequence[str]) -> None:
-    """`taken` are the names that the result has besides the outputs and their dimensions."""
-    if not study.observations:
-        raise study.where.error(
-            "the study has no data to fit",
-            "Add [data.NAME], with a file or the lists time and value, `predicted` and `noise`.",
-        )
-    if not study.fitted:
-        raise study.where.error(
-            "the study has no parameters to fit",
-            'Add [fit.parameters], with a prior for each, such as beta = "uniform(0.1, 2)".',
-        )
-    own = [output.name for output in study.outputs if not _is_likelihood(output)]
-    own += dict.fromkeys(group for output in study.outputs for group in output.groups)
-    names = [*taken, *own]
-    for name in names:
-        if names.count(name) > 1:
-            raise study.where.error(
-                f"the result needs the name '{name}' for something else",
-                "Rename what is called so.",
-            )
-
-
-def _is_likelihood(output: Output) -> bool:
-    """A fit has this one in any case."""
-    return (output.name, output.text) == (LOG_LIKELIHOOD, "log_likelihood()")
-
-
-def checked_seed(seed: Any) -> int:
-    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
-        raise StudyError(f"the seed should be a whole number of at least 0, not {seed!r}")
-    return int(seed)

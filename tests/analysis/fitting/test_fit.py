@@ -167,3 +167,36 @@ def test_what_is_missing_or_misnamed_is_refused():
         sweep.fit(sweep.Study(blowing_up(2), fit={}))
     with pytest.raises(sweep.StudyError, match="needs the name 'estimate'"):
         sweep.fit(line(noisy_line(), WIDE, outputs={"estimate": "final(y)"}))
+
+
+def test_a_factor_that_may_come_ever_nearer_to_zero_has_that_end():
+    priors = dict.fromkeys("bc", "lognormal(meanlog=0, sdlog=1)")
+    with pytest.warns(RuntimeWarning):
+        found = sweep.fit(line(noisy_line(), priors, "1 + c * y"), starts=5)
+    assert found.estimate_low.values.tolist() == [0, 0]
+
+
+def test_an_observation_that_no_start_can_give_is_named():
+    study = line([2, 3], {"b": "uniform(1, 5)"}, "y", "poisson()", times=[1, 0])
+    with pytest.raises(sweep.StudyError, match="'seen', the value 3 at time 0 is impossible"):
+        sweep.fit(study, starts=2)
+
+
+@pytest.mark.parametrize(
+    ("fitted", "key"), [("b[old]", "b[old]"), ("b[old]", "b[age]"), ("b[age]", "b[old]")]
+)
+def test_a_scenario_cannot_set_what_is_fitted(fitted, key):
+    model = {"groups": {"age": ["young", "old"]}, "equations": {"y[age]": "b[age]"}}
+    study = sweep.Study(
+        model | {"parameters": {"b[age]": 1}, "initial": {"y[age]": 0}},
+        data={"d": {"time": [1], "value": [2], "predicted": "y[old]", "noise": "poisson()"}},
+        scenarios={"usual": {}, "other": {key: 3}},
+        fit={"parameters": {fitted: "uniform(0, 5)"}},
+    )
+    with pytest.raises(sweep.StudyError, match="is fitted, but also set by the scenario 'other'"):
+        sweep.fit(study)
+
+
+def test_a_parameter_that_only_the_grid_sets_is_named():
+    with pytest.raises(sweep.StudyError, match=r"'a' has values only in \[grid\]"):
+        sweep.fit(line(noisy_line(), {"b": "normal(0, 10)"}, grid={"a": [1, 2]}))

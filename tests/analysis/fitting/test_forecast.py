@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import sweep
-from tests.fitted import SCHOOL
+from tests.fitted import SCHOOL, line, noisy_line
 
 OUTPUTS = {"R0": "R0()"}
 
@@ -51,3 +51,35 @@ def test_the_worked_study_finds_that_earlier_is_better(tmp_path, monkeypatch):
     cases = runpy.run_path(str(SCHOOL / "run.py"))["cube"].cases
     assert (cases.sel(scenario="day_3") < cases.sel(scenario="day_5")).all()
     assert (cases.sel(scenario="day_5") < cases.sel(scenario="unchanged")).all()
+
+
+@pytest.fixture(scope="module")
+def with_scenarios():
+    study = line(
+        noisy_line(),
+        {"a": "normal(0, 10)", "usual": "normal(0, 10)", "effect": "uniform(0, 1)"},
+        parameters={"b": "usual"},
+        scenarios={"open": {}, "shut": {"b": "usual * effect"}},
+        outputs={"end": "final(y)"},
+    )
+    return sweep.posterior(study)
+
+
+def test_a_parameter_that_no_data_bears_on_keeps_its_prior(with_scenarios):
+    end, levels = with_scenarios.end, [0.1, 0.5, 0.9]
+    shares = end.sel(scenario="shut") / end.sel(scenario="open")
+    np.testing.assert_allclose(shares.quantile(levels), levels, atol=0.04)
+
+
+def test_a_forecast_does_without_what_served_only_a_scenario(with_scenarios):
+    model = sweep.Model({"y": "b"}, parameters={"b": 1}, initial={"y": 0})
+    keys = {"sample": with_scenarios, "outputs": {"rate": "b"}}
+    cube = sweep.run(sweep.Study(model, parameters={"b": "usual"}, **keys))
+    assert set(cube.coords) == {"usual"}
+    with pytest.raises(sweep.StudyError, match="'usual', but nothing uses it"):
+        sweep.Study(model, **keys)
+
+
+def test_a_summary_of_the_posterior_itself_says_what_to_do(with_scenarios):
+    with pytest.raises(sweep.StudyError, match="Run a study over these draws"):
+        sweep.summarize(with_scenarios, "end")

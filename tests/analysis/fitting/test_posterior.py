@@ -72,5 +72,5 @@ def test_draws_that_border_on_failures_are_told_apart():
 
 def test_data_that_the_model_cannot_give_is_refused():
     study = line([1] * len(TIMES), {"b": "uniform(0, 1)"}, "max(y - 100, 0)", "poisson()")
-    with pytest.raises(sweep.StudyError, match="the value 1 at time 0.25 is impossible"):
+    with pytest.raises(sweep.StudyError, match=r"the value 1 at time 0\.25 is impossible"):
         sweep.posterior(study)

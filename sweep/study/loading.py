@@ -130,8 +130,9 @@ def with_columns(
         keys["scenarios"] = tied_scenarios(keys)
     with reading_log(discard=True):
         changed, places = _assembled(keys, Where(), keep_scenarios)
-    # Other parameters may have served the scenarios alone.
-    _check_use(changed, {name: places[name] for name in names})
+    # Other parameters may have served the scenarios alone, and fitted ones the outputs.
+    fitted = {x.name for x in changed.fitted}
+    _check_use(changed, {name: places[name] for name in names if name not in fitted})
     return changed
 
 

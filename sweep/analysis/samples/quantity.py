@@ -187,7 +187,9 @@ def _cut(variable: xr.Variable, spans: Mapping[Hashable, slice | int]) -> xr.Var
 def _without_samples(quantity: Quantity) -> StudyError:
     cube, text = quantity.cube, quantity.text
     sampled = [str(n) for n, v in cube.data_vars.items() if "sample" in v.dims and n != "status"]
-    if "sample" not in cube.dims:
+    if cube.attrs.get("result") == "posterior":
+        fix = 'Run a study over these draws first, with file = "their store" in [sample].'
+    elif "sample" not in cube.dims:
         fix = "Add [sample] to the study, and keep that dimension when you select from the cube."
     elif any("statistic" in variable.dims for variable in quantity.variables.values()):
         fix = "bands() keeps no single trajectories: use series() for this."

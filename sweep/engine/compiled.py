@@ -16,7 +16,7 @@ from sweep.compute.stage import Columns, Replay, all_ok, rows_of
 from sweep.engine.cube import StudyLike, study_of
 from sweep.errors import StudyError, listing, suggest
 from sweep.study.loading import CheckedStudy, with_columns
-from sweep.study.remarks import notes_on_outputs
+from sweep.study.remarks import remarks_on
 
 # A longer call is cut into batches of so many points, between which Ctrl-C is heard.
 _BATCH = 2**15
@@ -64,7 +64,7 @@ def compile(study: StudyLike, parameters: Iterable[str]) -> "CompiledStudy":
         compiled = CompiledStudy(with_columns(whole.keys(), names))
     except StudyError as error:
         raise _reworded(error, whole, names) from None
-    for remark in notes_on_outputs(whole):
+    for remark in remarks_on(whole):
         warnings.warn(remark, UserWarning, stacklevel=2)
     return compiled
 

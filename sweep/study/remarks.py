@@ -30,22 +30,15 @@ def remarks_on(study: CheckedStudy) -> list[str]:
     return _known[study]
 
 
-def notes_on_outputs(study: CheckedStudy) -> list[str]:
-    """Those remarks that hold whatever the study's points are."""
+def _remarks(study: CheckedStudy) -> list[str]:
     concerned: dict[str, list[str]] = {}
     for output in study.outputs:
         for note in output.notes:
             concerned.setdefault(note, []).append(output.name)
-    return [f"Note on {listing(names)}: {note}." for note, names in concerned.items()]
-
-
-def _remarks(study: CheckedStudy) -> list[str]:
-    remarks = notes_on_outputs(study)
     if (share := share_far_from_r0(study, {})) and (times := study.problem.times):
         note = _FAR_FROM_START.format(share=f"{max(share, 0.01):.0%}", start=times.start)
-        names = [x.name for x in study.outputs if x.meaning.is_threshold_number]
-        remarks.append(f"Note on {listing(names)}: {note}.")
-    return remarks
+        concerned[note] = [x.name for x in study.outputs if x.meaning.is_threshold_number]
+    return [f"Note on {listing(names)}: {note}." for note, names in concerned.items()]
 
 
 def share_far_from_r0(study: CheckedStudy, chosen: Mapping[str, float | str]) -> float:

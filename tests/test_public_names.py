@@ -77,7 +77,8 @@ def test_the_manual_lists_every_name():
 
 
 def test_the_signatures_spell_out_the_keys():
-    model, study = set(ModelSection.model_fields), set(StudySection.model_fields)
+    # Only the SBML importer writes that key.
+    model, study = set(ModelSection.model_fields) - {"sbml"}, set(StudySection.model_fields)
     assert set(arguments(sweep.Study)) == study | {"unknown"}
     assert set(arguments(sweep.Model)) == model | {"base", "unknown"}
     traced = model - {"equations"} | {"function", "tfirst", "unknown"}

@@ -26,7 +26,8 @@ VARYING = ("state", "time", "held")
 
 def running_scope(system: System, extra: Iterable[str] = ()) -> Scope:
     """Time, states, definitions, and parameters as events have left them."""
-    parameters = {name: parameter(name) for name in (*system.parameters, *extra) if name[0] != "#"}
+    named = (name for name in (*system.parameters, *extra) if not name.startswith("#"))
+    parameters = {name: parameter(name) for name in named}
     return Scope(
         {"t": TIME}
         | parameters

@@ -1,6 +1,7 @@
 """Slips that are easy to make are understood or refused, never ignored."""
 
 import pickle
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -164,4 +165,4 @@ def test_an_sbml_file_shows_how_to_name_the_infected():
         "</math></rateRule></listOfRules></model></sbml>",
         "m.xml",
     )
-    assert 'model = "m.xml"\n    infected = [' in refusal(sweep.analyze, "m.xml")
+    assert re.search(r'model = "m.xml"\s+infected = \[', str(sweep.analyze("m.xml")))

@@ -325,6 +325,12 @@ def first_lane(lanes: int) -> int:
 
 
 @primitive
+def seldom(holds: bool) -> bool:
+    """The same, but a branch on it is kept from taking registers away from the usual path."""
+    return call_function("llvm.expect.i1", BOOL, holds, BOOL(False))
+
+
+@primitive
 def any_lane(mask: Mask) -> bool:
     name = f"llvm.vector.reduce.or.v{site().width}i1"
     return call_function(name, BOOL, mask.llvm)

@@ -31,7 +31,7 @@ from sweep_kernels.driver.refill import refill, retire
 from sweep_kernels.driver.safeguards import reject_negative, reject_poles
 from sweep_kernels.driver.stepper import attempt, build_dense, test_stiffness
 from sweep_kernels.driver.switches import cross_switches, cut_at_first_switch
-from sweep_kernels.lanes import Mask, any_lane, everywhere, splat, where
+from sweep_kernels.lanes import Mask, any_lane, everywhere, seldom, splat, where
 from sweep_kernels.markers import routine
 from sweep_kernels.memory import is_set
 from sweep_kernels.status import Status
@@ -126,11 +126,12 @@ def _needs_attention(w: Frame) -> Mask:
 def _attend(w: Frame, past: Past) -> None:
     switching = w.cut | (w.t >= w.slots[STOP])
     collapsed = running(w) & ~switching & ~(w.next_h > shortest_step(w.t))
-    if any_lane(collapsed):
+    if seldom(any_lane(collapsed)):
         switching |= handle_collapse(w, collapsed)
     # With nothing that switches, the only stop is the end.
     switching &= running(w) & (collapsed | everywhere(shape.mode_slots > 0 or shape.has_delays))
-    if any_lane(switching):
+    is_due = any_lane(switching)
+    if is_due if shape.mode_slots > 0 or shape.has_delays else seldom(is_due):
         if shape.maxima:
             note_before_switch(w)
         if shape.has_delays:

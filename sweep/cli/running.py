@@ -18,7 +18,7 @@ from sweep.engine.scheduling.shards import Shard, jobs_in_array
 from sweep.errors import RunError
 
 if TYPE_CHECKING:
-    from sweep.engine.computation import Outcome
+    from sweep.engine.computation import ChunkOutcome
     from sweep.engine.runner import Runner
 
 # How long a run may take to stop in good order. Batch systems wait longer before they kill it.
@@ -126,7 +126,7 @@ def run_and_summarize(
     return outcome.tally.failed
 
 
-def _summary(runner: Runner, outcome: Outcome, shard: Shard, seconds: float) -> str:
+def _summary(runner: Runner, outcome: ChunkOutcome, shard: Shard, seconds: float) -> str:
     assert runner.files is not None
     tally, computed, name = outcome.tally, outcome.computed, runner.files.name
     ran = "Nothing to run"

@@ -81,7 +81,7 @@ def test_the_signatures_spell_out_the_keys():
     model, study = set(ModelSection.model_fields) - {"sbml"}, set(StudySection.model_fields)
     assert set(arguments(sweep.Study)) == study | {"unknown"}
     assert set(arguments(sweep.Model)) == model | {"base", "unknown"}
-    traced = model - {"equations"} | {"function", "tfirst", "unknown"}
+    traced = model - {"equations", "flows"} | {"function", "tfirst", "unknown"}
     assert set(arguments(sweep.Model.from_function)) == traced
 
 

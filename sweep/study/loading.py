@@ -32,12 +32,12 @@ from sweep.study.parts import (
     as_stored,
     column_places,
     cube_names,
-    data_of,
-    design_of,
-    model_of,
+    data_from,
+    design_from,
+    model_from,
     plain_keys,
-    priors_of,
-    times_of,
+    priors_from,
+    times_from,
 )
 from sweep.study.petab import PETAB_SUFFIXES, read_petab
 from sweep.study.schema import StudySection
@@ -142,15 +142,15 @@ def _assembled(
     """The study, and the place of each key that sets a parameter."""
     check_placement(keys, where)
     section = validate(StudySection, with_days(plain_keys(keys), where), where)
-    design, fitted = design_of(section, where), priors_of(section, where)
+    design, fitted = design_from(section, where), priors_from(section, where)
     axes = {n: build_axis(n, given, where / "grid" / n) for n, given in section.grid.items()}
     space = Space(axes, tuple(section.scenarios) if sweeps_scenarios else (), design)
     places = keys_set(section, design.names if design else (), where)
     places |= column_places(section, places)
-    model = model_of(section, places, where)
+    model = model_from(section, places, where)
     groups, origin = Groups(model.system.groups), section.time.origin if section.time else None
     rows = {k: read_rows(x, groups, origin, where / "data" / k) for k, x in section.data.items()}
-    if times := times_of(section, rows, where):
+    if times := times_from(section, rows, where):
         model = with_dated_inputs(model, origin, times, places)
         check_coverage(model, origin, times, where)
     section = as_stored(without_files(section, groups, where), rows, fitted)
@@ -161,7 +161,7 @@ def _assembled(
     problem = Problem(system, space.swept, times, section.solver)
     problem = ready_for_chance(problem, model.draft, section, where)
     section, problem = with_equilibration(section, problem, where)
-    data, observations = data_of(rows, problem, section)
+    data, observations = data_from(rows, problem, section)
     taken = cube_names(problem, places)
     outputs = build_outputs(section.outputs, problem, taken, where / "outputs", data)
     check_realisable(outputs, problem, where / "outputs")

@@ -36,7 +36,7 @@ _CUBE_NAMES = ("status", "scenario", "sample", "time")
 RECORDED = ("solver_method", "solver_steps")
 
 
-def priors_of(section: StudySection, where: Where) -> tuple[FittedParameter, ...]:
+def priors_from(section: StudySection, where: Where) -> tuple[FittedParameter, ...]:
     if not section.fit:
         return ()
     from sweep.study.priors import read_priors  # Late, as in `_design`.
@@ -50,7 +50,7 @@ def priors_of(section: StudySection, where: Where) -> tuple[FittedParameter, ...
     return fitted
 
 
-def times_of(section: StudySection, rows: Mapping[str, DataRows], where: Where) -> Times | None:
+def times_from(section: StudySection, rows: Mapping[str, DataRows], where: Where) -> Times | None:
     last = max((max(x.times) for x in rows.values() if x.section.time), default=None)
     if section.time is None and last is None:
         return None
@@ -66,7 +66,7 @@ def as_stored(
     return section.model_copy(update={"data": data, "fit": fit, "outputs": outputs})
 
 
-def data_of(
+def data_from(
     rows: Mapping[str, DataRows], problem: Problem, section: StudySection
 ) -> tuple[dict[str, DataSet], tuple[Observations, ...]]:
     data, observations = {}, []
@@ -122,7 +122,7 @@ def plain_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
     return found
 
 
-def model_of(section: StudySection, places: Mapping[str, Where], where: Where) -> CheckedModel:
+def model_from(section: StudySection, places: Mapping[str, Where], where: Where) -> CheckedModel:
     origin = section.time.origin if section.time else None
     given, place = section.model, where / "model"
     if section.infected is not None:
@@ -137,7 +137,7 @@ def model_of(section: StudySection, places: Mapping[str, Where], where: Where) -
     return model
 
 
-def design_of(section: StudySection, where: Where) -> Design | None:
+def design_from(section: StudySection, where: Where) -> Design | None:
     if section.sample is None:
         return None
     # Sampling needs SciPy, which is slow to import.
@@ -154,5 +154,5 @@ def _parameter_names(section: StudySection, where: Where) -> list[str]:
     known = [name for text in texts if isinstance(text, str) for name in NAME.findall(text)]
     # A model that needs the draws does not load yet; its real faults are reported later.
     with suppress(StudyError), reading_log(discard=True):
-        known += model_of(section, keys_set(section, (), where), where).system.parameters
+        known += model_from(section, keys_set(section, (), where), where).system.parameters
     return list(dict.fromkeys(known))
